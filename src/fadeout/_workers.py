@@ -1,0 +1,89 @@
+"""One ordered map over whatever `workers` names: a count of threads, an Executor, or a Dask client."""
+
+import sys
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+from itertools import islice
+from typing import Any, TypeVar
+
+from .engines.cores import thread_count, threads
+
+T = TypeVar("T")
+
+_AHEAD = 4  # tasks in flight for each worker: enough that one slow task leaves no worker idle for long
+
+
+def ordered_map(function: Callable[[Any], T], items: Iterable[Any], workers: Any = None) -> Iterator[T]:
+    """Yield `function(item)` for each item, in the items' order.
+
+    With None or 1 the work is done in this thread, and may use every core. Otherwise each task is held to one
+    BLAS thread and one engine thread, and only a few tasks for each worker exist at a time. A task's error
+    is raised in its turn. That, or closing the iterator, cancels the tasks not yet begun. An Executor or
+    client is left open; where it has other processes, `function`, the items and the results must pickle.
+    """
+    if hasattr(workers, "submit"):
+        yield from _submitted(function, items, workers)
+    elif workers is None or workers == 1:
+        yield from map(function, items)
+    else:
+        with ThreadPoolExecutor(workers, thread_name_prefix="fadeout") as pool:
+            yield from _submitted(function, items, pool)
+
+
+def worker_count(workers: Any) -> int:
+    """How many tasks `workers` runs at once, as far as it tells."""
+    if not hasattr(workers, "submit"):
+        return int(workers or 1)
+    if _is_dask(workers):
+        return max(1, sum(workers.nthreads().values()))
+    return int(getattr(workers, "_max_workers", None) or thread_count())
+
+
+def _is_dask(workers: Any) -> bool:
+    return hasattr(workers, "nthreads") and hasattr(workers, "scheduler")
+
+
+def _submitted(function: Callable[[Any], T], items: Iterable[Any], executor: Any) -> Iterator[T]:
+    options = (
+        {"pure": False} if _is_dask(executor) else {}
+    )  # else Dask would hash each task, to share results
+    futures = (executor.submit(_Task(function, item), **options) for item in items)
+    waiting: deque[Any] = deque()
+    try:
+        with _one_blas_thread():  # where the count is the whole process's, the tasks' own limits would race
+            waiting.extend(islice(futures, _AHEAD * worker_count(executor)))
+            while waiting:
+                result = waiting[0].result()
+                waiting.popleft()
+                waiting.extend(islice(futures, 1))
+                yield result
+    finally:
+        for future in waiting:
+            future.cancel()
+
+
+class _Task:
+    """A call with its argument inside, where Dask does not search it for keys and futures."""
+
+    def __init__(self, function: Callable[[Any], Any], item: Any) -> None:
+        self.function, self.item = function, item
+
+    def __call__(self) -> Any:
+        with threads(1), _one_blas_thread():
+            return self.function(self.item)
+
+
+def _one_blas_thread() -> Any:
+    import scipy.linalg  # noqa: F401  (its BLAS is not NumPy's, and must be loaded to be held)
+
+    return _libraries(len(sys.modules)).limit(limits=1, user_api="blas")
+
+
+@lru_cache(maxsize=1)
+def _libraries(_modules: int) -> Any:
+    """The search for BLAS libraries is slow, and only an import brings a new one."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
