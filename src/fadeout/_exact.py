@@ -5,7 +5,7 @@ import numbers
 import re
 import reprlib
 import sys
-from decimal import Decimal
+from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal, Inexact
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -70,3 +70,13 @@ def nearest_double(number: Fraction) -> float:
     except OverflowError:
         size = sys.float_info.max
     return -size if number < 0 else size
+
+
+def as_text(number: Fraction) -> str:
+    """A decimal where the number has one that ends, else a fraction. `exact` reads it back unchanged."""
+    digits = number.numerator.bit_length() + number.denominator.bit_length() + 1
+    context = Context(prec=digits, Emin=MIN_EMIN, Emax=MAX_EMAX, traps=[])
+    decimal = context.divide(number.numerator, number.denominator)
+    if context.flags[Inexact]:
+        return f"{Decimal(number.numerator)}/{Decimal(number.denominator)}"
+    return f"{decimal if decimal.adjusted() < 16 else context.normalize(decimal):g}"

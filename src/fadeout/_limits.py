@@ -31,6 +31,7 @@ class Limit:
 
 
 STATES = Limit("FADEOUT_MAX_STATES", 100_000_000, "states")
+PRECISE_WORK = Limit("FADEOUT_MAX_PRECISE_WORK", 100_000_000, "high-precision operations")
 DIGITS = Limit("FADEOUT_MAX_DIGITS", 100_000, "digits")
 
 

@@ -10,6 +10,9 @@ from __future__ import annotations
 
 import weakref
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -52,6 +55,19 @@ class Factor(ABC):
         return self.solve_left(x)
 
 
+_held: ContextVar[list[Factor] | None] = ContextVar("fadeout_held", default=None)
+
+
+@contextmanager
+def holding(held: list[Factor]) -> Iterator[None]:
+    """Keep the last unshifted factor used inside in `held`, so that later questions can share it."""
+    token = _held.set(held)
+    try:
+        yield
+    finally:
+        _held.reset(token)
+
+
 class Rates(ABC):
     """R and e, as doubles if `bits` is 53 and else as `arf` objects. Never changed once made.
 
@@ -63,6 +79,7 @@ class Rates(ABC):
     bits: int
     rounding: float
     _unshifted: weakref.ref[Factor] | None = None
+    _found_classes: tuple[int, np.ndarray] | None = None
 
     @property
     def size(self) -> int:
@@ -72,10 +89,17 @@ class Rates(ABC):
         """Factor `shift + A`, or raise `Singular`. The unshifted factor is shared while anyone holds it."""
         if shift:
             return self._factor(shift)
-        if self._unshifted is None or (factor := self._unshifted()) is None:
+        factor = None if self._unshifted is None else self._unshifted()
+        if factor is None or not self._suits(factor):
             factor = self._factor(0)
             self._unshifted = weakref.ref(factor)
+        if (held := _held.get()) is not None:
+            held[:] = [factor]
         return factor
+
+    def _suits(self, factor: Factor) -> bool:
+        """Whether a shared factor is of the kind now asked for."""
+        return True
 
     @abstractmethod
     def _factor(self, shift: Real) -> Factor: ...
@@ -96,9 +120,24 @@ class Rates(ABC):
     @abstractmethod
     def product_error(self) -> Real: ...
 
-    @abstractmethod
     def classes(self) -> tuple[int, np.ndarray]:
         """How many communicating classes there are, and each state's. A move never leads to a higher class."""
+        if self._found_classes is None:
+            self._found_classes = self._classes()
+        return self._found_classes
+
+    @abstractmethod
+    def _classes(self) -> tuple[int, np.ndarray]: ...
+
+    def closed(self) -> np.ndarray:
+        """The mask of the states whose class can never be left."""
+        count, labels = self.classes()
+        if count == 1:
+            return np.full(self.size, not (self.exits != 0).any())
+        links, leaves = self.links(), np.zeros(count, dtype=bool)
+        sources = labels[links.sources()]
+        leaves[sources[sources != labels[links.indices]]] = leaves[labels[self.exits != 0]] = True
+        return ~leaves[labels]
 
     @abstractmethod
     def reachable(self, sources: np.ndarray, backwards: bool = False) -> np.ndarray:

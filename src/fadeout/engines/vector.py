@@ -41,6 +41,11 @@ def precise(numbers: Iterable[Any], bits: int) -> np.ndarray:
         return np.fromiter((scalar(number, bits) for number in numbers), dtype=object)
 
 
+def zeros(size: int, bits: int) -> np.ndarray:
+    """Zero rates, as a `Rates` of this precision holds them."""
+    return np.zeros(size) if bits == DOUBLE else Vector.full(size, 0, bits).data
+
+
 def to_real(number: Any, bits: int) -> Real:
     """A kernel's number as an mpmath number, exactly."""
     context = scalars(bits)
@@ -88,6 +93,10 @@ class Vector:
         return Vector(data)
 
     @staticmethod
+    def empty(size: int, bits: int = DOUBLE) -> Vector:
+        return Vector(np.empty(size, dtype=complex if bits == DOUBLE else object), bits)
+
+    @staticmethod
     def full(size: int, value: Any, bits: int = DOUBLE) -> Vector:
         if bits == DOUBLE and not value:
             return Vector(np.zeros(size, dtype=complex))
@@ -102,6 +111,12 @@ class Vector:
     def at(self, bits: int) -> Vector:
         """The same numbers in another precision."""
         return self if bits == self.bits else Vector.of_numbers(map(self.item, range(len(self))), bits)
+
+    def fitted(self, other: Vector) -> Vector:
+        """This vector in the precision of `other`, which must be as long: kernels check no bounds."""
+        if len(other) != len(self):
+            raise ValueError(f"vectors of {len(self)} and {len(other)} entries")
+        return self.at(other.bits)
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.bits == DOUBLE:
@@ -158,9 +173,7 @@ class Vector:
             other = Vector.of(other, self.bits)
         if not isinstance(other, Vector):
             return Vector.full(1, other, self.bits).data
-        if len(other) != len(self):
-            raise ValueError(f"vectors of {len(self)} and {len(other)} entries")
-        return other.at(self.bits).data
+        return other.fitted(self).data
 
     def _combine(self, other: Any, operation: int) -> Vector:
         out = np.empty_like(self.data)
@@ -199,6 +212,15 @@ class Vector:
 
     def argmax(self) -> int:
         return int(run(_argmax, self.data))
+
+    def at_most(self, bound: Real) -> np.ndarray:
+        """The mask of the entries that do not exceed `bound`, rounded to this precision."""
+        limit = scalar(bound, self.bits)
+        if self.bits != DOUBLE:
+            return np.asarray(self.data <= limit)
+        mask = np.empty(len(self), dtype=bool)
+        _at_most(self.data, limit, mask)
+        return mask
 
     def ratio_range(self, other: Vector) -> tuple[Real, Real]:
         """The least and greatest of `self / other`, each rounded once, where `other` is not zero."""
@@ -273,6 +295,12 @@ def _argmax(data: np.ndarray) -> int:
         if less(greatest, data[i]):
             best, greatest = i, data[i]
     return best
+
+
+@kernel
+def _at_most(data: np.ndarray, limit: complex, mask: np.ndarray) -> None:
+    for i in range(len(data)):
+        mask[i] = not less(limit, data[i])
 
 
 @kernel

@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
+
+from .._errors import InputError
+from .._limits import STATES
+from .numbers import Numbers, as_array
 
 
 @dataclass(frozen=True)
@@ -29,3 +34,69 @@ class Entries:
     states: Sequence[Hashable] | None = None
     labels: Mapping[str, np.ndarray] = field(default_factory=dict)
     variables: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    @staticmethod
+    def read(matrix: Any) -> Entries:
+        """A copy of a dense or sparse matrix, a table with its states' names, or a reader's entries."""
+        if isinstance(matrix, Entries):
+            entries = matrix
+        else:
+            matrix = matrix if hasattr(matrix, "tocoo") or hasattr(matrix, "columns") else as_array(matrix)
+            if len(shape := matrix.shape) != 2 or shape[0] != shape[1] or not shape[0]:
+                raise InputError(
+                    f"The matrix has the shape {shape}, not square: give a row and a column for each state."
+                )
+            STATES.check(shape[0], "The matrix")
+            entries = _from_sparse(matrix) if hasattr(matrix, "tocoo") else _from_dense(matrix)
+        if not (finite := np.isfinite(entries.values)).all():
+            k = int(finite.argmin())
+            Numbers.read(entries.values[k], lambda _: entries.name_entry(k))
+        rows, columns = (np.require(each, np.int32, "CW") for each in (entries.rows, entries.columns))
+        return replace(entries, rows=rows, columns=columns, values=np.require(entries.values, float, "CW"))
+
+    def numbers(self) -> Numbers:
+        return Numbers(self.values, None if self.exact is None else self.exact())
+
+    @property
+    def subject(self) -> str:
+        return self.source or "The matrix"
+
+    def name_entry(self, k: int) -> str:
+        where = "".join(f"{part}, " for part in (self.source, self.place and self.place(k)) if part)
+        entry = _entry(self._state(self.rows[k]), self._state(self.columns[k]))
+        return f"{where[:-2]}: the {entry}" if where else f"The {entry}"
+
+    def name_row(self, row: int) -> str:
+        held = np.flatnonzero(self.rows == row)
+        place = f" ({self.place(int(held[0]))})" if self.place is not None and len(held) else ""
+        return f"{f'{self.source}: row' if self.source else 'Row'} {self._state(row)}{place}"
+
+    def _state(self, index: int) -> str:
+        return str(index) if self.states is None else repr(self.states[index])
+
+
+def _entry(row: object, column: object) -> str:
+    return f"entry in row {row}, column {column}"
+
+
+def _from_sparse(matrix: Any) -> Entries:
+    triplets = matrix.tocoo(copy=False)
+    rows, columns = triplets.row.astype(np.int32), triplets.col.astype(np.int32)
+    numbers = Numbers.read(triplets.data, lambda k: f"The {_entry(rows[k], columns[k])}")
+    return Entries(matrix.shape[0], rows, columns, numbers.doubles, numbers.exact)
+
+
+def _from_dense(matrix: Any) -> Entries:
+    size, states = matrix.shape[0], None
+    if hasattr(matrix, "columns") and list(matrix.columns) != list(range(size)):  # a table with named states
+        states = list(matrix.columns)
+        names = list(getattr(matrix, "index", states))
+        if names not in (states, list(range(size))):
+            raise InputError(
+                "The table's rows and columns name different states: give both in the same order."
+            )
+    numbers = Numbers.read(np.asarray(matrix), lambda k: f"The {_entry(*divmod(k, size))}")
+    held = np.flatnonzero(numbers.doubles)
+    if numbers.given is not None:
+        numbers = Numbers(numbers.doubles, [numbers.given[k] for k in held.tolist()])
+    return Entries(size, held // size, held % size, numbers.doubles[held], numbers.exact, states=states)

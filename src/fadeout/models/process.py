@@ -11,6 +11,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._exact import non_negative
+from .._limits import PRECISE_WORK
 from .._precision import DOUBLE, Real, compound, real, roundoff
 from ..results.distribution import Distribution
 from ..results.estimate import Guarantee
@@ -35,7 +36,9 @@ class Start:
         """From a state, a mapping of states to probabilities, or a Distribution."""
         if isinstance(start, Distribution):
             if not start.entrywise:
-                raise InputError("The start law is not known entry by entry: start from a state or an exact law.")
+                raise InputError(
+                    "The start law is not known entry by entry: start from a state or an exact law."
+                )
             mass = np.flatnonzero(start._weights.support())
             indices = space.find_all(start.states[mass], "start state")
             order = np.argsort(indices)
@@ -47,17 +50,33 @@ class Start:
             for state, chance in start.items()
         }
         if abs((total := sum(chances.values())) - 1) > 1e-12:
-            raise InputError(f"The start's probabilities add up to {float(total):.15g}: make them add up to 1.")
+            raise InputError(
+                f"The start's probabilities add up to {float(total):.15g}: make them add up to 1."
+            )
         support = sorted(index for index, chance in chances.items() if chance)
         return Start(np.array(support), tuple(chances[index] / total for index in support))
 
-    def vector(self, size: int, bits: int = DOUBLE) -> Vector:
-        """The law over all `size` states. Its error is `error(bits)`."""
+    @staticmethod
+    def kept(start: Any) -> Any:
+        """The argument as a model keeps it: a mapping is copied, so that the caller cannot change it."""
+        return dict(start) if isinstance(start, Mapping) else start
+
+    def describe(self, space: StateSpace) -> Any:
+        if len(self.indices) > 1:
+            return f"a law on {len(self.indices):,} states"
+        label = space.label(int(self.indices[0]))
+        return label if isinstance(label, int) else str(label)
+
+    def law(self, bits: int = DOUBLE) -> Vector:
+        """The probabilities of `indices`. Their error is `error(bits)`."""
         from ..engines.vector import Vector
 
         weights = self.weights
-        weights = weights.at(bits) if isinstance(weights, Vector) else Vector.of_numbers(weights, bits)
-        return weights.scattered(size, self.indices)
+        return weights.at(bits) if isinstance(weights, Vector) else Vector.of_numbers(weights, bits)
+
+    def vector(self, size: int, bits: int = DOUBLE) -> Vector:
+        """The law over all `size` states."""
+        return self.law(bits).scattered(size, self.indices)
 
     def error(self, bits: int = DOUBLE) -> Real:
         return real(0) if len(self.indices) == 1 else compound(self.inexact, roundoff(bits))
@@ -103,6 +122,7 @@ class Process:
             return self
         assert self.precise is not None
         if (higher := self._higher.get(bits)) is None:
+            PRECISE_WORK.check(30 * self.size, "It")
             rates, stay = self.precise(bits)
             higher = replace(self, rates=rates, stay=stay)
             self._higher.clear()
@@ -111,7 +131,9 @@ class Process:
 
     def need_start(self, why: str) -> Start:
         if self.start is None:
-            raise InputError(f"{why} depends on the start: give one with start= (--start on the command line).")
+            raise InputError(
+                f"{why} depends on the start: give one with start= (--start on the command line)."
+            )
         return self.start
 
     @cached_property
@@ -129,4 +151,4 @@ class Process:
     @cached_property
     def surely_ends(self) -> bool:
         """Whether every state of `alive` leads to the end."""
-        return bool(self.living.reachable(np.asarray(self.living.exits != 0), backwards=True).all())
+        return not self.alive.any() or not self.living.closed().any()

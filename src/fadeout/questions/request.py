@@ -13,6 +13,7 @@ from .._errors import InputError, nearest
 from .._exact import positive, whole
 from .._limits import DIGITS
 from .._precision import Real, real
+from ..engines.cores import threads
 from ..models.base import Model
 from ..models.process import Process
 
@@ -78,7 +79,10 @@ def read_options(
 
 def ask(model: Model, request: Request, solve: Callable[[Process, Request], T]) -> T:
     """Answer for `model`, given `solve`, which answers for one finite chain."""
-    with _progress.reporting(request.progress):
+    from ..engines.links import solving_by
+
+    count = request.workers if isinstance(request.workers, int) else None
+    with _progress.reporting(request.progress), solving_by(request.method), threads(count):
         if (route := _route(model)) is not None:
             return route.answer(model, request, solve)
         return solve(model._process, request)

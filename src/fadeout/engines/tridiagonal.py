@@ -1,0 +1,87 @@
+"""Elimination on a birth-death chain, in O(n), with a proved error.
+
+State k moves up at rate p_k, down at rate q_k, and exits at rate e_k; s is the shift. Eliminating from the top,
+
+    g_k = e_k + s + p_k g_(k+1) / d_(k+1),    d_k = q_k + g_k,
+
+where g_k is the exit rate of k once the states above it are gone and d_k is the pivot. For s >= 0 every term
+is non-negative. For s < 0 this is the differential qd transform.
+
+The error, in units of roundoff. The computed pivots are exact for a chain whose rates differ from the given ones
+by at most 5 units at each of the m states where g_k is not zero, and by none elsewhere. By the matrix-tree theorem
+an entry of the inverse is a ratio of two sums of products with one rate from each state, so rates off by r
+units move it by at most 2 r units a state. Each sweep of a solve adds 3 units a state, and the two together 6 more
+at each of the m. With rates rounded by r units, the total is (2 r + 6) n + 16 m, and 4 for the shift.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._precision import DOUBLE, Real, compound, roundoff, working
+from .arithmetic import add, div, less, mul
+from .jit import kernel, run
+from .seam import Factor, Singular
+from .vector import Vector, scalar
+
+if TYPE_CHECKING:
+    from .bands import Bands
+
+
+class TridiagonalFactor(Factor):
+    guarantee = "proved"
+    solves_per_factor = 1.0
+
+    def __init__(self, rates: Bands, shift: Real) -> None:
+        self.rates, self.shift, bits = rates, shift, rates.bits
+        self.method = "tridiagonal elimination" + (f" in {bits} bits" if bits != DOUBLE else "")
+        self.pivots = Vector.empty(rates.size, bits)
+        with working(bits):
+            ends = scalar(shift, bits), scalar(0, bits)
+            inexact = run(_pivots, rates.up, rates.down, rates.exits, *ends, self.pivots.data)
+        if inexact < 0:
+            raise Singular
+        self.error = compound(((2 * rates.rounding + 6) * rates.size + 16 * inexact + 4) * roundoff(bits))
+
+    def solve(self, x: Vector) -> Vector:
+        return self._sweeps(self.rates.up, self.rates.down, x)
+
+    def solve_left(self, x: Vector) -> Vector:
+        return self._sweeps(self.rates.down, self.rates.up, x)
+
+    def _sweeps(self, above: np.ndarray, below: np.ndarray, x: Vector) -> Vector:
+        y = Vector.empty(self.rates.size, self.rates.bits)
+        with working(y.bits):
+            run(_solve, above, below, self.pivots.data, x.fitted(y).data, y.data)
+        return y
+
+
+@kernel
+def _pivots(up: np.ndarray, down: np.ndarray, exits: np.ndarray, shift: Any, zero: Any, d: np.ndarray) -> int:
+    """Fill `d`. Returns at how many states g is not zero, or -1 if a pivot is not positive."""
+    inexact, inherited = 0, zero
+    for k in range(len(d) - 1, -1, -1):
+        g = add(add(exits[k], shift), inherited)
+        pivot = add(down[k - 1], g) if k else g
+        if not less(zero, pivot):
+            return -1
+        d[k] = pivot
+        inherited = zero
+        if g != zero:
+            inexact += 1
+            if k:
+                inherited = div(mul(up[k - 1], g), pivot)
+    return inexact
+
+
+@kernel
+def _solve(above: np.ndarray, below: np.ndarray, d: np.ndarray, x: np.ndarray, y: np.ndarray) -> None:
+    """Row k holds `above[k]` and `below[k - 1]` beside the diagonal. The transpose has the same pivots."""
+    last = len(d) - 1
+    z = y[last] = div(x[last], d[last])
+    for k in range(last - 1, -1, -1):
+        z = y[k] = add(div(x[k], d[k]), mul(div(above[k], d[k]), z))
+    for k in range(1, last + 1):
+        z = y[k] = add(y[k], mul(div(below[k - 1], d[k]), z))

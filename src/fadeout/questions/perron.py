@@ -1,0 +1,205 @@
+"""The decay rate and its eigenvectors on one communicating class, by inverse iteration.
+
+Let lambda be the least eigenvalue of A, sigma < lambda a shift, and M = (A - sigma)^-1, which is positive.
+
+The rate. For x >= 0 and y = x M, the least and greatest x_i / y_i enclose lambda - sigma (Collatz and Wielandt).
+A factorisation succeeds just when its shift is below lambda, which narrows the bracket too. Where eigenvalues
+cluster, the shift is moved up the bracket until the iteration is quick.
+
+The vector. The iteration starts from one state r, the anchor, so that its first iterate g is row r of M. Let
+
+    theta = 1 - min_j (g_j / y_j) / (g_r / y_r),
+
+and let kappa bound the relative spread of x_i / y_i about lambda - sigma. Take r out of the chain; the rest of y and
+of the eigenvector then solve the same system, and theta is the norm of its inverse in the scaling by y. So, with
+both equal at r, they differ nowhere by more than theta kappa / (1 - theta (1 + kappa)), relatively. A second slow
+mode cannot hide from this bound: it puts theta at 1.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from .. import _progress
+from .._precision import Real, compound, real, roundoff
+from ..engines.seam import Factor, Rates, Singular
+from ..engines.vector import Vector
+from ..results.estimate import Estimate
+
+Side: TypeAlias = Literal["left", "right"]
+
+_MOST_STEPS = 2000  # with an engine that cannot shift
+_CLEARANCE = 256  # a vector's shift stays this many errors of the factor below the rate
+
+
+@dataclass(frozen=True)
+class Eigenpair:
+    """`vector` adds up to 1, and `error` bounds the relative error of each entry."""
+
+    rate: Estimate
+    vector: Vector
+    error: Real
+    anchor: int
+
+
+def least_rate(rates: Rates) -> Estimate:
+    """The decay rate of an irreducible chain that has an exit."""
+    with _progress.task("Finding the decay rate") as advance:
+        search = _Search(rates, "right", advance)
+        # A long-lived chain's right eigenvector is nearly flat, so this usually ends at once.
+        if not search.iterate(Vector.full(rates.size, 1, rates.bits), patience=search.patience):
+            search.run(for_vector=False)
+        return search.rate()
+
+
+def eigenpair(rates: Rates, side: Side = "left") -> Eigenpair:
+    """The same with an eigenvector. Its error is infinite where this precision cannot separate it."""
+    with _progress.task("Finding the quasi-stationary law") as advance:
+        search = _Search(rates, side, advance)
+        search.run(for_vector=True)
+    y = search.last
+    error = compound(search.vector_error, search.vector_error, y.sum_error, 2 * roundoff(rates.bits))
+    return Eigenpair(search.rate(), y / y.sum(), error, search.anchor)
+
+
+class _Search:
+    """The bracket `low`..`high` on the rate, the factor at the best shift yet, and the latest iterate."""
+
+    last: Vector
+    anchor: int
+
+    def __init__(self, rates: Rates, side: Side, advance: Callable[[float], None]) -> None:
+        self.rates, self.side, self.advance = rates, side, advance
+        self.factor: Factor = rates.factor()
+        self.error: Real = self.factor.error
+        self.shift = self.low = real(0, rates.bits)
+        self.high = self.vector_error = self.overshoot = real("inf", rates.bits)
+        self.can_shift = math.isfinite(self.factor.solves_per_factor)
+        self.patience = 6 + int(3 * self.factor.solves_per_factor) if self.can_shift else _MOST_STEPS
+
+    def rate(self) -> Estimate:
+        low, high = sorted((self.low, self.high))  # at rounding level they may cross
+        slack = (
+            compound(self.error, self.error)
+            if self.shift
+            else compound(self.error, roundoff(self.rates.bits))
+        )
+        method = f"inverse iteration on {self.factor.method}"
+        ends = max(low * (1 - slack), 0), high * (1 + slack)
+        return Estimate((low + high) / 2, *ends, method=method, guarantee=self.factor.guarantee)
+
+    def run(self, for_vector: bool) -> None:
+        size, bits = self.rates.size, self.rates.bits
+        self.anchor = self.factor.sketch_left(Vector.full(size, 1, bits)).argmax()
+        row = self.solve(Vector.unit(size, self.anchor, bits))
+        for round_ in range(4 * bits):
+            if self.iterate(row, self.patience, row if for_vector else None) or not self.can_shift:
+                return
+            moved = self.move_shift(for_vector)
+            if not for_vector and self.width() <= self.aim():
+                return
+            before = self.anchor
+            row = self.best_row(thorough=not moved or round_ % 3 == 2)
+            if not moved and self.anchor == before:  # nothing is left to change
+                self.iterate(row, 4 * self.patience, row if for_vector else None, persist=True)
+                return
+
+    def solve(self, x: Vector) -> Vector:
+        y = self.factor.solve_left(x) if self.side == "left" else self.factor.solve(x)
+        self.error = max(self.error, self.factor.error)
+        self.advance(1)
+        return y
+
+    def width(self) -> Real:
+        return 1 - self.low / self.high
+
+    def aim(self) -> Real:
+        return max(self.error / 64, 8 * roundoff(self.rates.bits))
+
+    def iterate(self, x: Vector, patience: int, row: Vector | None = None, persist: bool = False) -> bool:
+        """Iterate from x while that is quicker than shifting, and say whether it converged.
+
+        Given the anchor's `row`, the vector must converge too.
+        """
+        spread = upper = real("inf")
+        for step in range(1, patience + 1):
+            self.last = y = self.solve(x)
+            least, greatest = x.ratio_range(y)
+            self.low, self.high = max(self.low, self.shift + least), min(self.high, self.shift + greatest)
+            # If the upper bound falls like 1 / step, it has about step times its last fall to go.
+            self.overshoot, upper = 1.5 * (step + 1) * (upper - greatest), greatest
+            before, spread = spread, 1 - least / greatest
+            stalled = spread <= 4 * self.error and 2 * spread >= before
+            done = stalled or self.width() <= self.aim()
+            if row is not None:
+                done &= self.bound_vector(row, y, least if x is row else None, spread, stalled)
+            if done:
+                return True
+            if stalled:
+                return False
+            if step > 1 and self.can_shift and not persist:
+                contraction = spread / before
+                if spread * contraction ** (patience - step) > self.aim() and (step > 2 or spread < 0.5):
+                    return False
+            x = y
+        return False
+
+    def bound_vector(self, row: Vector, y: Vector, least: Real | None, spread: Real, stalled: bool) -> bool:
+        """Set `vector_error` for the iterate y, and say whether more work could gain little."""
+        least = row.ratio_range(y)[0] if least is None else least
+        theta = 1 - least * y.item(self.anchor) / row.item(self.anchor) * (1 - 5 * self.error)
+        # Rounding moves the rate by `error`, which is a larger share of the shifted rate.
+        room = self.low * (1 - 2 * self.error) - self.shift
+        noise = 3 * self.error * (1 + self.high / room) if room > 0 else real("inf")
+        kappa = compound(spread, noise)
+        if not theta * (1 + kappa) < 1:
+            self.vector_error = real("inf")
+            return False
+        gain = theta / (1 - theta * (1 + kappa))
+        self.vector_error = compound(gain * kappa, 2 * self.error)
+        settled = stalled or spread <= noise / 64
+        return bool(gain * spread <= self.aim() and gain <= 1) or bool(settled and gain <= 1000)
+
+    def move_shift(self, for_vector: bool) -> bool:
+        """Factor again, nearer the rate. Says whether there was room to."""
+        clearance = 1 - _CLEARANCE * self.error if for_vector else 1
+        guess = self.high - self.overshoot
+        while True:
+            settled = self.width() <= self.aim()
+            if settled and not for_vector:
+                return False
+            middle = (self.low + self.high) / 2
+            # A bracket far narrower than its distance from the shift needs no risk.
+            safe = settled or 16 * (self.high - self.low) < self.low - self.shift
+            trial = self.low if safe else min(max(guess, middle), self.high - (self.high - self.low) / 1024)
+            trial = min(trial, self.high * clearance)
+            if trial - self.shift <= (self.high - self.shift) / 4:
+                return False
+            try:
+                factor = self.rates.factor(-trial)
+            except Singular:
+                self.high, guess = trial, self.low
+                self.low = max(self.shift, min(self.low, trial * (1 - self.error))) if safe else self.low
+            else:
+                self.factor, self.shift, self.low = factor, trial, max(self.low, trial)
+                self.error = max(self.error, factor.error)
+                return True
+
+    def best_row(self, thorough: bool) -> Vector:
+        """The anchor's row of M, after moving the anchor to a rival whose diagonal entry is much larger.
+
+        That entry grows with the product of the two eigenvectors, which marks where the slowest mode lives.
+        """
+        size, bits = self.rates.size, self.rates.bits
+        row = self.solve(Vector.unit(size, self.anchor, bits))
+        if not thorough:
+            return row
+        ones = Vector.full(size, 1, bits)
+        product = self.factor.solve_left(ones) * self.factor.solve(ones)
+        growth = self.solve(self.last) / self.last
+        for rival in sorted({product.argmax(), growth.argmax()} - {self.anchor}):
+            other = self.solve(Vector.unit(size, rival, bits))
+            if other.item(rival) > 2 * row.item(self.anchor):
+                self.anchor, row = rival, other
+        return row
