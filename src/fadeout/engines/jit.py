@@ -30,6 +30,11 @@ def part(function: Callable[..., Any]) -> Any:
     return register_jitable(error_model="numpy")(function)
 
 
+def inlined(function: Callable[..., Any]) -> Any:
+    """A `part` that is always compiled into its caller, for hot loops that pass tuples of arrays."""
+    return register_jitable(error_model="numpy", forceinline=True)(function)
+
+
 def run(compiled: Any, *arguments: Any) -> Any:
     """Call a kernel: compiled, or as plain Python if an array holds high-precision numbers."""
     if any(getattr(argument, "dtype", None) == "O" for argument in arguments):
