@@ -5,6 +5,7 @@ from typing import Any
 from ..models.base import Model
 from ..models.process import Process
 from ..results.estimate import Estimate
+from .arnoldi import METHODS, arnoldi_rate
 from .classes import dying, slowest
 from .gate import refine
 from .request import Request, ask, read_options
@@ -28,11 +29,13 @@ def decay_rate(
     >>> print(fo.decay_rate(fo.SIS(10000, r0=2)))
     2.965893061e-838
     """
-    request = read_options("decay_rate", model, rtol, digits, method, rng, workers, progress)
+    request = read_options("decay_rate", model, rtol, digits, method, rng, workers, progress, methods=METHODS)
     return ask(model, request, solve)
 
 
 def solve(process: Process, request: Request) -> Estimate:
+    if request.method == "arnoldi":
+        return arnoldi_rate(process, request)
     return refine(process, request, _attempt)
 
 

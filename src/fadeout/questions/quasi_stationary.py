@@ -18,6 +18,7 @@ from ..models.base import Model
 from ..models.process import Process
 from ..results.distribution import Distribution
 from ..results.estimate import Estimate, Guarantee, weakest
+from .arnoldi import METHODS, arnoldi_law
 from .classes import Slowest, dying, slowest
 from .gate import Unresolved, refine
 from .perron import eigenpair
@@ -47,11 +48,15 @@ def quasi_stationary(
     >>> f"{law.mean():.6f} infected, decaying at {law.decay_rate:.6e}"
     '498.993923 infected, decaying at 8.228860e-84'
     """
-    request = read_options("quasi_stationary", model, rtol, digits, method, rng, workers, progress)
+    request = read_options(
+        "quasi_stationary", model, rtol, digits, method, rng, workers, progress, methods=METHODS
+    )
     return ask(model, request, solve)
 
 
 def solve(process: Process, request: Request) -> Distribution:
+    if request.method == "arnoldi":
+        return arnoldi_law(process, request)
     return refine(process, request, _attempt)
 
 
