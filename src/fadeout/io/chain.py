@@ -17,6 +17,7 @@ from .arrays import is_array, read_array
 from .chain_table import read_chain_table
 from .checkers import Explicit, is_tra, read_drn, read_tra
 from .matrix_market import BANNER, read_matrix_market
+from .numerals import whole_number
 from .source import File, Source, read_source
 from .table import Dialect, Table, read_table
 from .triples import Triples
@@ -38,14 +39,14 @@ def read_chain(
 ) -> Chain:
     """Read a Markov chain. `chain_options` are those of `Chain`: discrete, exits, target, states and start.
 
-    It reads PRISM's and Storm's .tra (with the .lab and .sta beside it), Storm's .drn, Matrix Market, .npz, and a
-    matrix or a list of transitions as text or Excel, packed or not. `path` may be "-" for standard input.
-    Numbers are taken exactly as written. The label `init` is the start. Time is discrete if the file says so,
-    or if its rows are probabilities and some state may stay where it is.
+    It reads PRISM's and Storm's .tra (with the .lab and .sta beside it), Storm's .drn, Matrix Market, .npz,
+    and a matrix or a list of transitions as text or Excel, packed or not. `path` may be "-" for standard
+    input. Numbers are taken exactly as written. The label `init` is the start. Time is discrete if the file
+    says so, or if its rows are probabilities and some state may stay where it is.
 
-    `columns` names a list's columns in order, from source, target, rate, probability and _ (skipped). The other
-    options settle what a file leaves open, and an error names the one that is needed: `layout` ("matrix" or
-    "list"), `header`, `delimiter`, `decimal` ("." or ","), `encoding`, and a workbook's `sheet`.
+    `columns` names a list's columns in order, from source, target, rate, probability and _ (skipped). The
+    other options settle what a file leaves open, and an error names the one that is needed: `layout`
+    ("matrix" or "list"), `header`, `delimiter`, `decimal` ("." or ","), `encoding`, and a workbook's `sheet`.
 
     >>> import io, fadeout as fo
     >>> rows = io.StringIO("from;to;rate\\nill;dormant;2\\ndormant;ill;3\\nill;cured;0,5\\n")
@@ -73,11 +74,16 @@ def read_chain(
         triples = triples.only(
             (triples.rows != triples.columns) | (triples.values < 0)
         )  # a self-loop does nothing
+    if "start" in options and "states" not in options:
+        options["start"] = _state(options["start"], found)
+    if "target" in options and "states" not in options:
+        options["target"] = _target(options["target"], found)
     if len(initial := found.labels.get("init", ())) == 1:
         options.setdefault("start", "init")
     elif len(initial) and "start" not in options:
         warn(
-            f"{name} has {len(initial):,} initial states, so none is the start: choose one with start= (--start)."
+            f"{name} has {len(initial):,} initial states, so none is the start: "
+            "choose one with start= (--start)."
         )
     written = triples.written is not None
     entries = Entries(
@@ -133,10 +139,33 @@ def _own_format(source: Source, table: Table, dialect: Dialect) -> tuple[Explici
             return read_tra(source, table), "checker"
         if source.suffix == ".tra":
             raise InputError(
-                f"{name} does not begin as a chain's .tra file does: with 'states transitions', or with dtmc or ctmc. "
-                "Three sizes mean an MDP, which is no chain. For bare transitions, give layout='list' (--layout)."
+                f"{name} does not begin as a chain's .tra file does: with 'states transitions', "
+                "or with dtmc or ctmc. "
+                "Three sizes mean an MDP, which is no chain. For bare transitions, "
+                "give layout='list' (--layout)."
             )
     return None
+
+
+def _state(given: Any, found: Explicit) -> Any:
+    """A state as the file spells it, where that is text and the caller's is a number, or the other way
+    round."""
+    if found.triples.states and isinstance(found.triples.states[0], str):
+        return str(given) if isinstance(given, int) else given
+    number = whole_number(given) if isinstance(given, str) and given not in found.labels else None
+    return given if number is None else number
+
+
+def _target(given: Any, found: Explicit) -> Any:
+    """Several states or labels may stand in one text, divided by commas."""
+    names = found.triples.states or ()
+    if not isinstance(given, str) or "," not in given or given in found.labels or given in names:
+        return _state(given, found)
+    parts = [part.strip() for part in given.split(",")]
+    for part in parts:
+        if found.labels and part not in found.labels and whole_number(part) is None:
+            raise InputError(f"Unknown label {part!r} in the target. {nearest(part, found.labels)}")
+    return [state for part in parts for state in found.labels.get(part, [_state(part, found)])]
 
 
 def _seems_discrete(triples: Triples, name: str, form: str) -> bool:
@@ -150,7 +179,8 @@ def _seems_discrete(triples: Triples, name: str, form: str) -> bool:
         return True
     taken = "probabilities" if form == "checker" else "rates"  # PRISM itself takes such a file for a DTMC
     warn(
-        f"{name}: each row adds up to 1, so these may be rates or probabilities, and they were taken for {taken}. "
+        f"{name}: each row adds up to 1, so these may be rates or probabilities, "
+        f"and they were taken for {taken}. "
         "Say which with discrete=True or discrete=False (--discrete, --continuous)."
     )
     return form == "checker"

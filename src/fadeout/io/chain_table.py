@@ -7,7 +7,7 @@ import numpy as np
 from .._errors import InputError
 from .checkers import Explicit
 from .grid import AMBIGUOUS, WIDEST_LIST, not_square, read_grid
-from .header import Columns, known_header, read_columns
+from .header import Columns, is_headed_list, read_columns
 from .listed import Listing
 from .numerals import is_number, whole_number
 from .table import Dialect, Table
@@ -33,7 +33,8 @@ def read_chain_table(table: Table, dialect: Dialect) -> tuple[Explicit, bool]:
     kinds = [role for role in _WORDS if role in roles]
     if {"rate", "probability"} <= roles.keys():
         raise InputError(
-            f"{table.name} has both rates and probabilities: choose with columns= (--columns), and _ for the other."
+            f"{table.name} has both rates and probabilities: choose with columns= (--columns), "
+            "and _ for the other."
         )
     value = roles[kinds[0]] if kinds else None
     free = [
@@ -48,7 +49,8 @@ def read_chain_table(table: Table, dialect: Dialect) -> tuple[Explicit, bool]:
     if "source" not in roles or value is None:
         fault = "no column is known to hold the rates" if "source" in roles else not_square(table)
         raise InputError(
-            f"{table.name}: {fault}. For a list of transitions, name the columns in order with columns= (--columns), "
+            f"{table.name}: {fault}. For a list of transitions, "
+            "name the columns in order with columns= (--columns), "
             "such as 'source,target,rate' or 'source,target,probability'."
         )
     least = max(roles["source"], roles["target"], value) + 1
@@ -69,7 +71,7 @@ def _may_list(columns: Columns, ends: list[int]) -> bool:
 
 
 def _matrix(table: Table, dialect: Dialect) -> Triples | None:
-    if dialect.layout is None and table.width <= WIDEST_LIST and known_header(table):
+    if dialect.layout is None and table.width <= WIDEST_LIST and is_headed_list(table):
         return None
     matrix = read_grid(table, dialect)
     if matrix is None and dialect.layout == "matrix":
@@ -87,6 +89,6 @@ def _matrix(table: Table, dialect: Dialect) -> Triples | None:
     with np.errstate(over="ignore", invalid="ignore"):
         sums = dense.sum(axis=1)
         balanced = np.allclose(sums, 0, atol=1e-4) or np.allclose(sums, 1, atol=1e-4)
-    if balanced or not dense.diagonal().any() or matrix.states is not None:
+    if balanced or not dense.diagonal().any():
         raise InputError(f"{table.name} {AMBIGUOUS}")
     return None

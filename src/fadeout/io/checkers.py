@@ -256,13 +256,15 @@ def _drn_sections(lines: Iterator[tuple[int, str]], name: str) -> dict[str, list
 
 
 def _check_exit_rates(triples: Triples, stated: np.ndarray, lines: list[int], table: Table) -> None:
-    """Storm reads a CTMC's transitions as rates. If they do not add up to the state's own, they may not be."""
+    """Storm reads a CTMC's transitions as rates. If they do not add up to the state's own, they may not
+    be."""
     sums = np.bincount(triples.rows, triples.values, triples.size)
     with np.errstate(invalid="ignore", over="ignore"):
         wrong = np.abs(sums - stated) > 1e-4 * stated
     if wrong.any():
         state = int(wrong.argmax())
         raise InputError(
-            f"{table.place(lines[state])}: the rates of state {state} add up to {sums[state]:g}, not to its exit rate "
+            f"{table.place(lines[state])}: the rates of state {state} add up to {sums[state]:g}, "
+            "not to its exit rate "
             f"{stated[state]:g}. Give each transition's rate, and their sum after the !."
         )

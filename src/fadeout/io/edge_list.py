@@ -12,7 +12,7 @@ import numpy as np
 from .._errors import InputError
 from .._limits import require_memory
 from .grid import AMBIGUOUS, WIDEST_LIST, not_square, read_grid
-from .header import Columns, known_header, read_columns, word
+from .header import Columns, is_headed_list, read_columns, word
 from .links import Data, Listed, from_matrix, tidy
 from .numerals import as_labels, is_missing, is_number, whole_number
 from .table import Dialect, Table
@@ -68,7 +68,7 @@ def _adjacency(table: Table, dialect: Dialect) -> Triples | None:
     """The matrix, if the table is one. A small square of numbers must look like one, and not like a list."""
     if dialect.layout == "list" or dialect.columns is not None:
         return None
-    if dialect.layout is None and table.width <= WIDEST_LIST and known_header(table):
+    if dialect.layout is None and table.width <= WIDEST_LIST and is_headed_list(table):
         return None
     matrix = read_grid(table, dialect, missing=True)
     if dialect.layout == "matrix" and matrix is None:
@@ -78,7 +78,9 @@ def _adjacency(table: Table, dialect: Dialect) -> Triples | None:
     dense = np.zeros((matrix.size, matrix.size))
     dense[matrix.rows, matrix.columns] = matrix.values
     hollow, symmetric = not dense.diagonal().any(), np.array_equal(dense, dense.T, equal_nan=True)
-    if matrix.size == 2 and matrix.states is None:
+    if matrix.size == 2 and all(map(is_number, table.head[0].cells)):
+        if len(table.head) > 2:
+            return None
         if hollow and dense[0, 1] != 1 and dense[1, 0] and not (np.nan_to_num(dense, posinf=0) % 1).any():
             raise InputError(f"{table.name} {AMBIGUOUS}")
         return matrix if hollow and symmetric else None
@@ -95,7 +97,8 @@ def _roles_under_header(columns: Columns, cells: Cells) -> dict[str, int]:
     numbers = len(free) > 2 and all(_wholes(cells[k]) for k in free[:3])
     if len(pairs) != 1 and (numbers or not pairs):
         raise InputError(
-            f"{columns.body.name}: which of {', '.join(map(repr, columns.names[:8]))} are a link's two ends is not "
+            f"{columns.body.name}: which of {', '.join(map(repr, columns.names[:8]))} are a link's two "
+            "ends is not "
             "clear. Name the columns in order with columns= (--columns), such as 'source,target,weight'."
         )
     return {**columns.roles, "source": pairs[0][0], "target": pairs[0][1]}
@@ -164,16 +167,13 @@ def _describes(nodes: Sequence[str], kinds: Sequence[str]) -> bool:
 
 def _check_first_row(listed: Listed, sources: Sequence[str], targets: Sequence[str], line: int) -> None:
     ends = sources[0], targets[0]
-    if (
-        len(sources) > 1
-        and not _overlap(ends, [*sources[1:], *targets[1:]])
-        and is_number(sources[1]) <= is_number(ends[0])
-    ):
-        if not (is_number(ends[0]) and is_number(sources[1])):
-            listed.caution(
-                f"line {line} was read as a link, though {ends[0]!r} and {ends[1]!r} are in no other",
-                "Say whether it is a header with header=True or header=False (--header, --no-header).",
-            )
+    if len(sources) == 1 or (is_number(sources[0]) and is_number(sources[1])):
+        return
+    if not _overlap(ends, [*sources[1:], *targets[1:]]):
+        listed.caution(
+            f"line {line} was read as a link, though {ends[0]!r} and {ends[1]!r} are in no other",
+            "Say whether it is a header with header=True or header=False (--header, --no-header).",
+        )
 
 
 def _attributes(

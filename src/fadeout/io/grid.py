@@ -10,7 +10,7 @@ import numpy as np
 
 from .._errors import InputError, warn
 from .header import untitled
-from .numerals import as_labels, is_missing, is_number
+from .numerals import as_labels, counts_up, is_missing, is_number
 from .table import Dialect, Row, Table
 from .triples import Triples
 
@@ -41,6 +41,15 @@ def read_grid(table: Table, dialect: Dialect, *, missing: bool = False) -> Tripl
     small = width <= WIDEST_LIST and dialect.layout is None
     if small and any(not any(_is_entry(row.cells[k]) for row in body) for k in range(len(body))):
         return None
+    if (
+        small
+        and above
+        and beside
+        and rows[0].cells[0]
+        and len(rows[0].cells) == width
+        and set(above) != set(beside)
+    ):
+        return None  # a full header over a short list
     names, order = _names(above, beside, table.name, quietly=small)
     if order is None:
         return None
@@ -84,11 +93,6 @@ def _without_margins(rows: list[Row]) -> list[Row]:
     return [Row(row.line, row.cells[filled[0] : filled[-1] + 1]) for row in rows]
 
 
-def _counts(cells: list[str]) -> bool:
-    """Whether the cells count up from 0 or 1."""
-    return any(cells == [str(k + first) for k in range(len(cells))] for first in (0, 1))
-
-
 def _parts(
     rows: list[Row], header: bool | None, file: str
 ) -> tuple[list[str] | None, list[str] | None, list[Row]] | None:
@@ -100,7 +104,7 @@ def _parts(
         return (top, side[1:], right[1:]) if len(rows) == width else None
     if len(rows) == width + 1:
         named = (
-            not any(map(is_number, top)) or _counts(top) or (width > WIDEST_LIST and len(set(top)) == width)
+            not any(map(is_number, top)) or counts_up(top) or (width > WIDEST_LIST and len(set(top)) == width)
         )
         return (top, None, rows[1:]) if (named if header is None else header) else None
     if len(rows) == width - 1:
@@ -114,7 +118,7 @@ def _parts(
             not header
             and width > 2
             and top[1:] == side[1:]
-            and _counts(top[1:])
+            and counts_up(top[1:])
             and (width > 3 or not top[0])
         ):
             raise InputError(
@@ -136,9 +140,9 @@ def _names(
             order = [place[name] for name in above]
         elif list(map(_as_r_names_it, above)) == list(map(_as_r_names_it, beside)):
             names = beside
-        elif _counts([re.sub(r"^\[?[VX,]|\]$", "", name) for name in above]):
+        elif counts_up([re.sub(r"^\[?[VX,]|\]$", "", name) for name in above]):
             names = [re.sub(r"^\[(\d+),\]$", r"\1", name) for name in beside]
-        elif _counts(beside) and not any(map(is_number, above)):
+        elif counts_up(beside) and not any(map(is_number, above)):
             names = above
         elif quietly and not set(above) & set(beside):
             return None, None

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 from .._errors import InputError, nearest, warn
-from .numerals import is_missing, is_number
+from .numerals import counts_up, is_missing, is_number
 from .table import Dialect, Row, Table, split
 
 _ENDS = (
     "source target, from to, src dst, src dest, src tgt, src trg, source destination, source dest, "
     "origin destination, sender receiver, sender recipient, ego alter, actor receiver, actor recipient, "
-    "focal partner, row col, row column, current next, state next, start end, tail head, i j, u v"
+    "focal partner, row col, row column, current next, state next,  i j, u v"
 )
 _FILLERS = re.compile(r"node|state|vertex|index|name|id$|^id")
 _NUMBERED = re.compile(r"(?:|v|var|col|column|person|individual|ind|actor|animal|user|participant|agent)")
@@ -40,7 +40,8 @@ class Columns:
                 if any(row.cells[self.width :]) or count < (least if self.roles else self.width):
                     raise InputError(
                         f"{self.body.place(row.line)}: this row has {count} cell{'s' * (count > 1)}, where "
-                        f"{self.width} are expected. Mend it, put quotes around a name that holds the delimiter, "
+                        f"{self.width} are expected. Mend it, "
+                        "put quotes around a name that holds the delimiter, "
                         "or name the delimiter with delimiter= (--delimiter)."
                     )
                 row = Row(row.line, (row.cells + [""] * self.width)[: self.width])
@@ -56,11 +57,16 @@ def word(cell: str) -> str:
 def known_header(table: Table) -> Row | None:
     """The row that names a source and a target column, if one does."""
     for row in table.head[:_TITLES]:
-        if len(row.cells) < 1000 and (ends := _ends(row.cells)):
+        if len(row.cells) < 200 and (ends := _ends(row.cells)) and _is_wordy(row):
             later = (each.cells for each in table.head if each.cells != row.cells)
             if not any(row.cells[end] in cells for cells in later for end in ends):
                 return row
     return None
+
+
+def is_headed_list(table: Table) -> bool:
+    """Whether a header, or a comment in its place, names a source and a target."""
+    return bool(known_header(table) or _commented_header(table, table.width))
 
 
 def untitled(table: Table) -> tuple[Table, tuple[Row, ...]]:
@@ -89,13 +95,14 @@ def read_columns(table: Table, dialect: Dialect, words: Mapping[str, str]) -> Co
         if table.head and (dialect.header or (dialect.header is None and _stands_out(table.head))):
             header = table.head[0]
     body = table if header is None else table.below(header.line)
-    if not body.head:
+    if all(row.cells == (header and header.cells) for row in body.head):
         raise InputError(
             f"{table.name} has no rows of data: give a file that lists the links or transitions."
         )
     if titles and (header is None or any(sum(map(bool, row.cells)) == len(header.cells) for row in titles)):
         warn(
-            f"{table.place(titles[0].line)}: skipped as a title. If it is data, give it the shape of the other rows."
+            f"{table.place(titles[0].line)}: skipped as a title. If it is data, "
+            "give it the shape of the other rows."
         )
     width = max(len(_trimmed(row.cells)) for row in body.head if len(row.cells) == body.width)
     names = _commented_header(table, width) if header is None else _trimmed(header.cells)
@@ -119,8 +126,15 @@ def _is_wordy(row: Row) -> bool:
 
 
 def _has_row_names(body: Table) -> bool:
-    """R's write.table leaves the column of row names out of the header. No two of them are alike."""
-    return len({row.cells[0] for row in body.head}) == len(body.head)
+    """R's write.table leaves the column of row names out of the header. They are quoted, or count the
+    rows."""
+    names, top = [row.cells[0] for row in body.head], body.head[0].line
+    if len(set(names)) == len(names) and next(body.below(top - 1).lines())[1].startswith('"'):
+        return True
+    if body.delimiter == "," or not counts_up(names):
+        return False
+    warn(f"{body.place(top)}: the header lacks a name, so the first column was taken to number the rows.")
+    return True
 
 
 def _ends(cells: list[str]) -> tuple[int, int] | None:
@@ -133,13 +147,9 @@ def _ends(cells: list[str]) -> tuple[int, int] | None:
     for k, each in enumerate(words):  # id1 and id2, NodeA and NodeB
         for first, second in ("12", "ab", "ij"):
             stem = each.removesuffix(first)
-            if (
-                stem not in ("", each)
-                and stem + second in words
-                and _NUMBERED.fullmatch(_FILLERS.sub("", stem))
-            ):
-                if not any(re.fullmatch(rf"{re.escape(stem)}\d+", other) for other in words[k + 2 :]):
-                    return k, words.index(stem + second)
+            paired = stem not in ("", each) and stem + second in words and stem + "3" not in words
+            if paired and _NUMBERED.fullmatch(_FILLERS.sub("", stem)) and stem + "c" not in words:
+                return k, words.index(stem + second)
     return None
 
 

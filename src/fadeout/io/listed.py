@@ -34,7 +34,8 @@ class Listing:
     missing: bool = False
 
     def numbered(self, size: int | None, first: int = 0) -> Triples:
-        """The entries, where the states are `size` whole numbers from `first`. None takes as many as are used."""
+        """The entries, where the states are `size` whole numbers from `first`. None takes as many as are
+        used."""
         if (found := self._scanned()) is None:
             names, rows, columns, numbers = self._parsed()
             indices = [
@@ -45,7 +46,8 @@ class Listing:
                 if index is None or not 0 <= index < 2**62:
                     line = numbers.lines[np.argmax((rows == code) | (columns == code))]
                     raise InputError(
-                        f"{self.table.place(line)}: {names[code][:40]!r} is not the number of a state or node."
+                        f"{self.table.place(line)}: {names[code][:40]!r} is not the number of a state or "
+                        "node."
                     )
             lookup = np.array(indices, dtype=np.int64)
             found = Triples(0, lookup[rows], lookup[columns], numbers.doubles, numbers)
@@ -57,7 +59,8 @@ class Listing:
             ends = np.stack([rows, columns], axis=1).ravel()
             wrong = int(np.argmax((ends < first) | (ends >= size + first)))
             raise InputError(
-                f"{self.table.name}, {found.place(wrong // 2)}: {ends[wrong]} is outside the range {first} to "
+                f"{self.table.name}, {found.place(wrong // 2)}: "
+                f"{ends[wrong]} is outside the range {first} to "
                 f"{size + first - 1} that the header gives. Mend the line or the header."
             )
         if first:
@@ -77,7 +80,8 @@ class Listing:
                 raise InputError(
                     f"{self.table.place(line)}: a state is missing. Name both ends of each transition."
                 )
-        labels = as_labels(names)
+        if not (labels := as_labels(names)):
+            return Triples(0, rows, columns, numbers.doubles)
         if all(isinstance(label, int) and abs(label) < 2**62 for label in labels):
             lookup = np.array(labels, dtype=np.int64)
             return _renumbered(Triples(0, lookup[rows], lookup[columns], numbers.doubles, numbers))

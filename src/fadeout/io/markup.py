@@ -37,7 +37,8 @@ def xml_root(text: str, name: str) -> Element:
 
 
 def checked_xml(text: str, name: str) -> str:
-    """The document, declared as UTF-8 and with its lines unmoved, once it is safe to give to another parser."""
+    """The document, declared as UTF-8 and with its lines unmoved, once it is safe to give to another
+    parser."""
     xml_root(text, name)
     return _declared(text)
 

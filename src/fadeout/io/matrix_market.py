@@ -65,7 +65,8 @@ def _coordinate_size(table: Table) -> tuple[int, int, Table]:
     commented = re.fullmatch(r"(\d{1,18})\s+\1\s+(\d{1,18})", table.comments()[-1])
     if commented and cells != commented[0].split() and int(commented[2]) == sum(1 for _ in table):
         warn(
-            f"{table.name}: its size line is commented out, and was read all the same. Remove the % before it."
+            f"{table.name}: its size line is commented out, and was read all the same. "
+            "Remove the % before it."
         )
         return int(commented[1]), int(commented[2]), table
     size, _, count = _size(cells, 3, table.place(line))

@@ -47,6 +47,11 @@ def whole_number(text: str) -> int | None:
     return int(number) if abs(number := float(text)) < 2**53 and number % 1 == 0 else None
 
 
+def counts_up(cells: list[str]) -> bool:
+    """Whether the cells count up from 0 or 1."""
+    return any(cells == [str(k + first) for k in range(len(cells))] for first in (0, 1))
+
+
 def as_labels(names: Sequence[str]) -> list[int] | list[str]:
     """Whole numbers if every name is one; otherwise the names."""
     numbers = []

@@ -80,7 +80,8 @@ def _explained(path: str | os.PathLike[str]) -> Iterator[None]:
         raise
     except OSError as error:
         raise InputError(
-            f"Cannot write {path} ({error.strerror or error}): choose a folder that exists, has room and is yours."
+            f"Cannot write {path} ({error.strerror or error}): choose a folder that exists, "
+            "has room and is yours."
         ) from None
 
 
@@ -99,7 +100,8 @@ def write_csv(path: str | os.PathLike[str], header: Iterable[Any], rows: Iterabl
 
 
 def plain(value: Any) -> Any:
-    """`value` in JSON's types. An Estimate becomes an object of decimal strings, as it may outgrow a double."""
+    """`value` in JSON's types. An Estimate becomes an object of decimal strings, as it may outgrow a
+    double."""
     if value is None or isinstance(value, str | bool):
         return value
     if hasattr(value, "_decimals"):

@@ -1,7 +1,7 @@
 """The compiled reader of large files in plain numbers. It declines whatever the general reader should see.
 
-A decimal is m 10^e with a whole m of at most 18 digits. Both factors are held as sums of two doubles, so their
-product is known to about 2^-100. If moving it by more than that, either way, leaves its nearest double
+A decimal is m 10^e with a whole m of at most 18 digits. Both factors are held as sums of two doubles, so
+their product is known to about 2^-100. If moving it by more than that, either way, leaves its nearest double
 the same, that double is the correctly rounded value. The few other numbers are left to Python.
 """
 

@@ -65,7 +65,8 @@ class Dialect:
 
 @dataclass(frozen=True)
 class Table:
-    """The rows of the UTF-8 text `data` below the line `skipped`. The lines `kept` only look like comments."""
+    """The rows of the UTF-8 text `data` below the line `skipped`. The lines `kept` only look like
+    comments."""
 
     name: str
     data: bytes
@@ -269,7 +270,8 @@ def _with_marked_names(table: Table) -> Table:
     if doubtful:
         more = f" ({len(doubtful) - 1} more lines are like it.)" * (len(doubtful) > 1)
         warn(
-            f"{table.place(doubtful[0][0])}: this looks like a row, and its first cell was {doubtful[0][1]}.{more}"
+            f"{table.place(doubtful[0][0])}: this looks like a row, "
+            f"and its first cell was {doubtful[0][1]}.{more}"
         )
     return replace(table, kept=frozenset(kept))
 

@@ -62,7 +62,8 @@ def _values(source: Source, name: str | None) -> dict[int, dict[int, str]]:
                 rows[cell.row][cell.column] = _text(cell.value)
     for coordinate in formulas.values():
         raise InputError(
-            f"{source.name}, cell {coordinate}: its formula has no stored value. Open it in a spreadsheet and save it."
+            f"{source.name}, cell {coordinate}: its formula has no stored value. "
+            "Open it in a spreadsheet and save it."
         )
     return rows
 

@@ -1,0 +1,208 @@
+"""The questions behind a summary, asked in turn. One that fails leaves its reason, and the rest go on."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import fadeout as fo
+
+from .._errors import FadeoutError
+
+_SHOWN = 5  # of the likeliest states or nodes
+_QUANTILES = (
+    ("0.5", "median_extinction_time", "Median"),
+    ("0.05", "extinction_time_5_percent", "5% are over by"),
+    ("0.95", "extinction_time_95_percent", "95% are over by"),
+)
+
+
+@dataclass(frozen=True)
+class Item:
+    """An answer, or the `reason` why there is none. Files know it by `key`, the time `at` and the name `of`;
+    the summary by `section` and `label`. Only the `main` ones have their methods named there."""
+
+    key: str
+    label: str
+    value: Any = None
+    reason: str | None = None
+    section: str = ""
+    at: str | None = None
+    of: str | None = None
+    main: bool = False
+
+
+class Answers:
+    """`items`, and the `law` under the key `law_key` that the summary describes."""
+
+    def __init__(self, model: Any, options: dict[str, Any]) -> None:
+        self.model, self.options, self.kind = model, options, type(model).__name__
+        self.items: list[Item] = []
+        self.law: Any = None
+        self.law_key, self.section = "", ""
+        self.time = self.ask(fo.extinction_time)  # held throughout, so that all questions share its factor
+        self.ends = self._may_end()
+
+    def ask(self, question: Callable[..., Any], *arguments: Any, **own: Any) -> Any:
+        return question(self.model, *arguments, **own, **self.options_of(question))
+
+    def options_of(self, question: Callable[..., Any]) -> dict[str, Any]:
+        taken = inspect.signature(question).parameters
+        return {name: value for name, value in self.options.items() if name in taken}
+
+    def add(self, key: str, label: str, value: Any, **place: Any) -> None:
+        self.items.append(Item(key, label, value, section=self.section, **place))
+
+    @contextmanager
+    def attempt(self, key: str, label: str, **place: Any) -> Iterator[Callable[[Any], None]]:
+        """Yields the way to give the item's value. If the block fails, the item has the reason."""
+        try:
+            yield lambda value: self.add(key, label, value, **place)
+        except FadeoutError as error:
+            self.items.append(Item(key, label, None, str(error), self.section, **place))
+
+    def _may_end(self) -> bool:
+        """A population shows that it never ends only when it is asked."""
+        if self.kind == "NetworkSIS":
+            return not self.model.epsilon
+        return self.kind == "Population" or bool(self.model._process.ended.any())
+
+    def summarise(self) -> None:
+        if self.ends:
+            with self.attempt("mean_extinction_time", "Mean extinction time", main=True) as give:
+                give(self.time.mean())
+            if self.kind == "Population" and (reason := self.items[0].reason) is not None:
+                if "never ends" not in reason:
+                    return  # each further question would grow the same states again, and fail the same way
+                self.ends = False
+                self.items.clear()
+        if self.ends:
+            self._lifetime()
+        else:
+            self._long_run()
+        if self.kind == "NetworkSIS":
+            self.section = "Epidemic threshold"
+            with self.attempt("threshold_bound", "beta / delta is at least") as give:
+                give(fo.theory.threshold_bound(self.model))
+
+    def _lifetime(self) -> None:
+        with self.attempt("extinction_time_std", "Standard deviation") as give:
+            give(self.time.std())
+        law, fault = None, None
+        try:
+            law = self.ask(fo.quasi_stationary)
+        except FadeoutError as error:
+            fault = error
+        self._quantiles()
+        with self.attempt("decay_rate", "Decay rate", main=True) as give:
+            give(self.ask(fo.decay_rate) if law is None else law.decay_rate)
+        if self.kind == "Population" and self.model.limits and self.model.edge == "leak":
+            self._leak()
+        self.section = "While it lasts (the quasi-stationary law)"
+        with self.attempt("quasi_stationary_mean", "Mean"):
+            if fault is not None:
+                raise fault
+            self._describe("quasi_stationary", law)
+        if self.kind == "Chain" and self.model._process.ended.sum() > 1:
+            self.section = "Where it ends"
+            with self.attempt("absorption", "Likeliest states"):
+                self._likeliest("absorption", self.ask(fo.absorption))
+
+    def _quantiles(self) -> None:
+        try:
+            if not hasattr(self.time, "ppf"):
+                return
+            times = self.time.ppf([chance for chance, _, _ in _QUANTILES])
+        except FadeoutError as error:
+            self.items += [Item(key, label, reason=str(error)) for _, key, label in _QUANTILES]
+        else:
+            self.items += [
+                Item(key, label, time) for (_, key, label), time in zip(_QUANTILES, times, strict=True)
+            ]
+
+    def _leak(self) -> None:
+        from ..questions.population_route import decay_parts
+
+        with self.attempt("leak_share", "Share of it that is leak") as give:
+            parts = self.ask(decay_parts)
+            give(parts["leak"] / (parts["leak"] + parts["extinction"]))
+            self.add("extinction_rate", "Rate of true extinction", parts["extinction"])
+
+    def _long_run(self) -> None:
+        self.section = "It never ends. In the long run (the stationary law)"
+        with self.attempt("stationary_mean", "Mean"):
+            self._describe("stationary", self.ask(fo.stationary))
+        self.section = ""
+        with self.attempt("spectral_gap", "Spectral gap", main=True) as give:
+            give(self.ask(fo.spectral_gap))
+
+    def _describe(self, key: str, law: Any) -> None:
+        self.law, self.law_key = law, key
+        self._means(f"{key}_mean", "Mean {}", law, main=key == "stationary")
+        if self.kind == "Chain":
+            self._likeliest(f"{key}_probability", law)
+        if self.kind == "NetworkSIS":
+            self.section = "The nodes most often infected"
+            ranked = sorted(law.node_probabilities.items(), key=lambda pair: pair[1].value, reverse=True)
+            for node, chance in ranked[:_SHOWN]:
+                self.add("node_probability", str(node), chance, of=str(node))
+
+    def _variables(self, law: Any) -> dict[str, str | None]:
+        """What has a mean: each one's name for people, and for the law."""
+        if self.kind in ("SIS", "NetworkSIS"):
+            return {"infected": None}
+        names = law._space.species if self.kind == "Population" else law._space.variables
+        numbered = self.kind == "Chain" and isinstance(law._space.label(0), int)
+        return {name: name for name in names} or ({"state": None} if numbered else {})
+
+    def _means(self, key: str, label: str, law: Any, **place: Any) -> None:
+        for shown, name in self._variables(law).items():
+            with self.attempt(key, label.format(shown), of=shown, **place) as give:
+                give(law.mean(name))
+
+    def _likeliest(self, key: str, law: Any) -> None:
+        logs = law.log_probabilities
+        for place in np.argsort(-logs, kind="stable")[:_SHOWN].tolist():
+            if logs[place] > -np.inf:
+                state = law._space.label(int(law._indices[place]))
+                self.add(key, f"Chance of state {state}", law[state], of=str(state))
+
+    def at_times(self, times: Sequence[str]) -> None:
+        self.section = "In time"
+        for curve, key, label in (
+            ("cdf", "extinct", "Chance it is over"),
+            ("sf", "survival", "Chance it lasts"),
+        ):
+            with self.attempt(key, label):
+                for time, chance in (
+                    zip(times, self.time._curve(curve, times), strict=True) if self.ends else ()
+                ):
+                    self.add(key, label, chance, at=time)
+        with self.attempt("transient_mean", "Mean"):
+            if self.kind != "Chain" or not self.ends:  # a chain's exit has no value
+                for time, law in zip(times, self.ask(fo.transient, times), strict=True):
+                    self._transient(time, law)
+
+    def _transient(self, time: str, law: Any) -> None:
+        if self.kind != "Population" or self.model.edge != "leak":
+            self._means("transient_mean", "Mean {}", law, at=time)
+        if self.kind == "Chain" and not self._variables(law):
+            for state in [item.of for item in self.items if item.key == "stationary_probability"]:
+                self.add("transient_probability", f"Chance of {state}", law[state], at=time, of=state)
+
+    def at_random_time(self, rate: str) -> None:
+        self.section = f"At a random time that comes at the rate {rate}"
+        with self.attempt("stopped_survival", "Chance it lasts") as give:
+            law = self.ask(fo.stopped, rate=rate)
+            give(law.survival)
+            if not law._space.sinks or self.kind == "Population":
+                self._means("stopped_mean", "Mean {}", law)
+            if self.ends and law.survival:
+                self._means("stopped_mean_given_survival", "Mean {} if it lasts", law.given_survival())
+            if self.kind == "Chain":
+                self._likeliest("stopped_probability", law)
