@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._errors import LimitError
 from .._precision import DOUBLE, Real, compound, roundoff, working
 from .arithmetic import add, mul
 from .bands import Bands
@@ -121,9 +122,26 @@ class Links(Rates):
         return (method := _method.get()) is None or method in factor.method
 
     def _factor(self, shift: Real) -> Factor:
-        from .sparse.factor import choose_factor
+        from .sparse.factor import SparseFactor
+        from .sparse.shifting import shifted_factor
 
-        return choose_factor(self, shift, _method.get())
+        if shift < 0:
+            return shifted_factor(self, shift)
+        method = _method.get() if self.bits == DOUBLE else "elimination"
+        if method != "sweeps":
+            try:
+                return SparseFactor(self, shift)
+            except LimitError:
+                if method == "elimination":
+                    raise
+        from .sweeps import SweepFactor
+
+        return SweepFactor(self, shift)
+
+    def refactor(self, known: Factor, shift: Real) -> Factor:
+        from .sparse.shifting import shifted_factor
+
+        return shifted_factor(self, shift, known)
 
     def restrict(self, keep: np.ndarray) -> Rates:
         if keep.all():

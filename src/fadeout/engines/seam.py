@@ -25,7 +25,10 @@ if TYPE_CHECKING:
 
 
 class Singular(ArithmeticError):
-    """A pivot was not positive: -shift is not below the decay rate, or some states can never exit."""
+    """A pivot was not positive: -shift is not below the decay rate, or some states can never exit.
+
+    Only where the engine's guarantee is "proved" does that show a bound on the rate.
+    """
 
 
 class Factor(ABC):
@@ -33,11 +36,13 @@ class Factor(ABC):
 
     `error` bounds the relative error of each entry of a solve, the rounding of the model's rates included.
     With a negative shift the result is, to that error, the exact solve for a shift that is off by at most
-    that error in each row.
+    that error in each row. It is also, to that error, the exact solve for rates that are off by at most
+    `backward_error`; an engine that can shift gives both.
     """
 
     shift: Real
     error: Real
+    backward_error: Real
     method: str
     guarantee: Literal["proved", "estimated"]
     solves_per_factor: float  # how many solves cost as much as factoring again; infinite if it cannot shift
@@ -53,6 +58,10 @@ class Factor(ABC):
     def sketch_left(self, x: Vector) -> Vector:
         """As `solve_left`, but only the large entries need be right."""
         return self.solve_left(x)
+
+    def leading_left(self) -> Vector | None:
+        """A guess at the left eigenvector, from an engine that can find one for the price of a solve."""
+        return None
 
 
 _held: ContextVar[list[Factor] | None] = ContextVar("fadeout_held", default=None)
@@ -96,6 +105,10 @@ class Rates(ABC):
         if (held := _held.get()) is not None:
             held[:] = [factor]
         return factor
+
+    def refactor(self, known: Factor, shift: Real) -> Factor:
+        """`factor` at a negative shift, which an engine may reach sooner from a `known` factor nearby."""
+        return self.factor(shift)
 
     def _suits(self, factor: Factor) -> bool:
         """Whether a shared factor is of the kind now asked for."""

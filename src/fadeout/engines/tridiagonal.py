@@ -43,6 +43,7 @@ class TridiagonalFactor(Factor):
             inexact = run(_pivots, rates.up, rates.down, rates.exits, *ends, self.pivots.data)
         if inexact < 0:
             raise Singular
+        self.backward_error = (rates.rounding + 6) * roundoff(bits)
         self.error = compound(((2 * rates.rounding + 6) * rates.size + 16 * inexact + 4) * roundoff(bits))
 
     def solve(self, x: Vector) -> Vector:

@@ -3,7 +3,7 @@
 Let lambda be the least eigenvalue of A, sigma < lambda a shift, and M = (A - sigma)^-1, which is positive.
 
 The rate. For x >= 0 and y = x M, the least and greatest x_i / y_i enclose lambda - sigma (Collatz and Wielandt).
-A factorisation succeeds just when its shift is below lambda, which narrows the bracket too. Where eigenvalues
+A factorisation succeeds only when its shift is below lambda, which narrows the bracket too. Where eigenvalues
 cluster, the shift is moved up the bracket until the iteration is quick.
 
 The vector. The iteration starts from one state r, the anchor, so that its first iterate g is row r of M. Let
@@ -19,6 +19,7 @@ mode cannot hide from this bound: it puts theta at 1.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, TypeAlias
 
 from .. import _progress
@@ -30,7 +31,7 @@ from ..results.estimate import Estimate
 Side: TypeAlias = Literal["left", "right"]
 
 _MOST_STEPS = 2000  # with an engine that cannot shift
-_CLEARANCE = 256  # a vector's shift stays this many errors of the factor below the rate
+_CLEARANCE = 256  # a vector's shift stays this many drifts below the rate
 
 
 @dataclass(frozen=True)
@@ -47,8 +48,11 @@ def least_rate(rates: Rates) -> Estimate:
     """The decay rate of an irreducible chain that has an exit."""
     with _progress.task("Finding the decay rate") as advance:
         search = _Search(rates, "right", advance)
-        # A long-lived chain's right eigenvector is nearly flat, so this usually ends at once.
-        if not search.iterate(Vector.full(rates.size, 1, rates.bits), patience=search.patience):
+        if (guess := search.factor.leading_left()) is not None:
+            search.side = "left"
+        else:  # a long-lived chain's right eigenvector is nearly flat, so this usually ends at once
+            guess = Vector.full(rates.size, 1, rates.bits)
+        if not search.iterate(guess, search.patience) and search.can_shift:
             search.run(for_vector=False)
         return search.rate()
 
@@ -68,13 +72,14 @@ class _Search:
 
     last: Vector
     anchor: int
+    anchor_is_best = False
 
     def __init__(self, rates: Rates, side: Side, advance: Callable[[float], None]) -> None:
         self.rates, self.side, self.advance = rates, side, advance
         self.factor: Factor = rates.factor()
         self.error: Real = self.factor.error
         self.shift = self.low = real(0, rates.bits)
-        self.high = self.vector_error = self.overshoot = real("inf", rates.bits)
+        self.high = self.failed = self.vector_error = self.overshoot = real("inf", rates.bits)
         self.can_shift = math.isfinite(self.factor.solves_per_factor)
         self.patience = 6 + int(3 * self.factor.solves_per_factor) if self.can_shift else _MOST_STEPS
 
@@ -91,16 +96,20 @@ class _Search:
 
     def run(self, for_vector: bool) -> None:
         size, bits = self.rates.size, self.rates.bits
-        self.anchor = self.factor.sketch_left(Vector.full(size, 1, bits)).argmax()
+        guess = self.factor.leading_left() if self.side == "left" else None
+        self.anchor = (guess or self.factor.sketch_left(Vector.full(size, 1, bits))).argmax()
         row = self.solve(Vector.unit(size, self.anchor, bits))
+        if not self.can_shift:
+            self.iterate(guess or row, self.patience, row)
+            return
         for round_ in range(4 * bits):
-            if self.iterate(row, self.patience, row if for_vector else None) or not self.can_shift:
+            if self.iterate(row, self.patience, row if for_vector else None):
                 return
             moved = self.move_shift(for_vector)
             if not for_vector and self.width() <= self.aim():
                 return
             before = self.anchor
-            row = self.best_row(thorough=not moved or round_ % 3 == 2)
+            row = self.best_row(not moved or round_ % 3 == 2 or (for_vector and self.width() < 1e-6))
             if not moved and self.anchor == before:  # nothing is left to change
                 self.iterate(row, 4 * self.patience, row if for_vector else None, persist=True)
                 return
@@ -133,7 +142,7 @@ class _Search:
             stalled = spread <= 4 * self.error and 2 * spread >= before
             done = stalled or self.width() <= self.aim()
             if row is not None:
-                done &= self.bound_vector(row, y, least if x is row else None, spread, stalled)
+                done &= self.bound_vector(row, x, least, spread, stalled)
             if done:
                 return True
             if stalled:
@@ -145,42 +154,54 @@ class _Search:
             x = y
         return False
 
-    def bound_vector(self, row: Vector, y: Vector, least: Real | None, spread: Real, stalled: bool) -> bool:
-        """Set `vector_error` for the iterate y, and say whether more work could gain little."""
-        least = row.ratio_range(y)[0] if least is None else least
-        theta = 1 - least * y.item(self.anchor) / row.item(self.anchor) * (1 - 5 * self.error)
-        # Rounding moves the rate by `error`, which is a larger share of the shifted rate.
-        room = self.low * (1 - 2 * self.error) - self.shift
-        noise = 3 * self.error * (1 + self.high / room) if room > 0 else real("inf")
+    def drift(self) -> Real:
+        """How far rounding can move the shift in any row: `error` times the rate, or less where no state is fast."""
+        if not self.shift:
+            return self.error * self.high
+        return min(self.error * self.high, 2 * self.factor.backward_error * self.fastest)
+
+    @cached_property
+    def fastest(self) -> Real:
+        totals = self.rates.totals()
+        return totals.item(totals.argmax())
+
+    def bound_vector(self, row: Vector, x: Vector, least: Real, spread: Real, stalled: bool) -> bool:
+        """Set `vector_error` for the solve of x, and say whether more work could gain little."""
+        y = self.last
+        overlap = least if x is row else row.ratio_range(y)[0]
+        theta = 1 - overlap * y.item(self.anchor) / row.item(self.anchor) * (1 - 5 * self.error)
+        noise = 3 * (self.error + self.drift() / least) if least else real("inf")
         kappa = compound(spread, noise)
         if not theta * (1 + kappa) < 1:
             self.vector_error = real("inf")
             return False
         gain = theta / (1 - theta * (1 + kappa))
         self.vector_error = compound(gain * kappa, 2 * self.error)
-        settled = stalled or spread <= noise / 64
-        return bool(gain * spread <= self.aim() and gain <= 1) or bool(settled and gain <= 1000)
+        converged = stalled or spread <= noise / 64 or gain * spread <= self.aim()
+        tight = gain * kappa <= max(4 * self.error, 1e5 * roundoff(self.rates.bits))
+        return bool(converged and (tight or not self.can_shift or (self.anchor_is_best and gain <= 1)))
 
     def move_shift(self, for_vector: bool) -> bool:
         """Factor again, nearer the rate. Says whether there was room to."""
-        clearance = 1 - _CLEARANCE * self.error if for_vector else 1
+        clearance = _CLEARANCE * self.drift() if for_vector else 0
         guess = self.high - self.overshoot
         while True:
             settled = self.width() <= self.aim()
             if settled and not for_vector:
                 return False
-            middle = (self.low + self.high) / 2
+            low, high = self.low, min(self.high, self.failed) if self.failed > self.low else self.high
             # A bracket far narrower than its distance from the shift needs no risk.
-            safe = settled or 16 * (self.high - self.low) < self.low - self.shift
-            trial = self.low if safe else min(max(guess, middle), self.high - (self.high - self.low) / 1024)
-            trial = min(trial, self.high * clearance)
-            if trial - self.shift <= (self.high - self.shift) / 4:
+            safe = settled or 16 * (high - low) < low - self.shift
+            trial = low if safe else min(max(guess, (low + high) / 2), high - (high - low) / 1024)
+            trial = min(trial, high - clearance, (self.shift + 3 * self.failed) / 4 if safe else high)
+            if trial - self.shift <= max((high - self.shift) / 4, min(self.aim() * high, self.drift()) / 8):
                 return False
             try:
-                factor = self.rates.factor(-trial)
+                factor = self.rates.refactor(self.factor, -trial)
             except Singular:
-                self.high, guess = trial, self.low
-                self.low = max(self.shift, min(self.low, trial * (1 - self.error))) if safe else self.low
+                self.failed, guess = trial, low
+                if self.factor.guarantee == "proved":
+                    self.high = trial
             else:
                 self.factor, self.shift, self.low = factor, trial, max(self.low, trial)
                 self.error = max(self.error, factor.error)
@@ -193,6 +214,7 @@ class _Search:
         """
         size, bits = self.rates.size, self.rates.bits
         row = self.solve(Vector.unit(size, self.anchor, bits))
+        self.anchor_is_best = thorough and self.width() < 1e-6
         if not thorough:
             return row
         ones = Vector.full(size, 1, bits)

@@ -1,0 +1,1 @@
+"""Multifrontal elimination without subtraction, in the steps order, analysis, factor and solve."""
