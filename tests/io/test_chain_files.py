@@ -110,6 +110,9 @@ def test_numbered_states(text):
         ",V1,V2,V3\na,0,0.1,0\nb,2.5,0,3\nc,0,0,0\n",
         ",a,b,c\n0,0,0.1,0\n1,2.5,0,3\n2,0,0,0\n",
         "Title;;;;\n;;a;b;c\n;a;0;0,1;0\n;b;2,5;0;3\n;c;0;0;0\n",
+        "State,A,B,C\na,0,0.1,0\nb,2.5,0,3\nc,0,0,0\n",
+        "c,b,a,state\n0,0.1,0,a\n3,0,2.5,b\n0,0,0,c\n",
+        ",To,To,To\nFrom,a,b,c\na,0,0.1,0\nb,2.5,0,3\nc,0,0,0\n",
         "a b 0.1\nb a 2.5\nb c 3\n",
         "von,nach,Wert\na,b,0.1\nb,a,2.5\nb,c,3\n",
         "from,to,rate\na,b,0.1\nfrom,to,rate\n b , a ,2.5\nb,c,3\n",
@@ -267,8 +270,9 @@ def test_workbooks():
     rows = [["a", 0, 0.1, 0], ["b", "2,5", 0, 3], ["c", 0, 0, 0]]
     matrix = [[], [None, "Rates"], [None, None, *"abc"], *([None, *row] for row in rows)]
     listed = [["From", "To", "Rate"], *([*ends, float(rate)] for ends, rate in RATES.items())]
-    assert moves(read(workbook(only=matrix))) == NAMED
-    assert moves(read(both := workbook(matrix=matrix, listed=listed), sheet="listed")) == RATES
+    assert moves(read(workbook(notes=[["Made in May"]], only=matrix))) == NAMED
+    both = workbook(matrix=matrix, listed=listed)
+    assert moves(read(both, sheet="listed")) == RATES
     with pytest.raises(fo.FadeoutError, match=r"'matrix', 'listed'.*sheet="):
         read(both)
     with pytest.raises(fo.FadeoutError, match=r"cell B1.*formula"):

@@ -37,6 +37,7 @@ def links(graph):
         "# FromNodeId\tToNodeId\tWeight\n1\t2\t.5\n2\t1\t.5\n2\t3\t2\n3 4 1\n4\t4\t9\n",
         "cow1,cow2,weight\n1,2,0.25\n1,2,0.25\n2,3,2\n3,4,1\n",
         "% sym posweighted\n% 3 4 4\n1 2 .5 100\n2 3 2 200\n3 4 1 300\n",
+        "```\nfrom,to,w\n1E+00,２,0.5\n2,3,2\n3,4,1\n```\n",
         "1,2,3,4\n0,.5,0,0\n.5,0,2,0\n0,2,0,1\n0,0,1,0\n",
         ",1,2,3,4\n1,NA,.5,0,0\n2,0,NA,2,0\n3,0,0,NA,1\n4,0,0,0,NA\n",
         "%MatrixMarket matrix coordinate real symmetric\n4 4 3\n2 1 .5\n3 2 2\n4 3 1\n",
@@ -91,7 +92,8 @@ def test_matrices_and_workbooks():
 def test_graphml_defaults_and_mixed_directions():
     graph = read(
         '<graphml><key id="w" for="edge" attr.name="weight" attr.type="double"><default>3</default></key>'
-        '<graph edgedefault="undirected"><edge id="e" source="a" target="b"/><edge id="e" source="a" target="b"/>'
+        '<graph edgedefault="undirected"><edge id="e" source="a" target="b"/>'
+        '<edge id="e" source="a" target="b"/>'
         '<edge source="b" target="c" directed="true"><data key="w">1</data></edge></graph></graphml>'
     )
     assert links(graph) == {("a", "b"): 6, ("b", "a"): 6, ("b", "c"): 1}
@@ -136,6 +138,8 @@ def test_other_columns_can_be_weights():
         ("0 1 1\n1 0 0\n0 0 0\n", "not symmetric", {(0, 1): 1, (0, 2): 1}),
         ("1 2\n#2 3\n3 4\n4 1\n", "line 2.*comment", {(1, 2): None, (3, 4): None, (1, 4): None}),
         ("from,to\na,b\n#c,a\n", "line 3.*name", {("a", "b"): None, ("#c", "a"): None}),
+        ("from,to\nDan,Eve\nDAN,Eve\n", "look alike", {("Dan", "Eve"): None, ("DAN", "Eve"): None}),
+        ("t,i,j\n20,1,2\nTotal,1,2\n", "totals", {(1, 2): 1}),
         ("who,whom\na,b\n", "header=True", {("who", "whom"): None, ("a", "b"): None}),
         ("from,to\na,b\nc,\n", "line 3.*lack a node", {("a", "b"): None}),
         ("%%MatrixMarket matrix coordinate pattern general\n%2 2 1\n1 2\n", "commented out", {(1, 2): 1}),

@@ -106,7 +106,8 @@ def _read(facts: Mapping[str, Any]) -> Iterator[str]:
         yield f"Start: {facts['start']:,} infected"
     elif kind == "chain":
         time = "discrete time, counted in steps" if facts["discrete"] else "continuous time"
-        yield f"Chain{source}: {_count(facts['states'], 'state')}, {_count(facts['transitions'], 'transition')}, {time}"
+        moves = _count(facts["transitions"], "transition")
+        yield f"Chain{source}: {_count(facts['states'], 'state')}, {moves}, {time}"
         if facts["start"] is not None:
             yield f"Start: state {facts['start']}"
         if facts.get("target") is not None:
@@ -120,7 +121,8 @@ def _read(facts: Mapping[str, Any]) -> Iterator[str]:
         yield f"Ends when: {facts.get('extinct') or 'no reaction can fire'}"
     else:
         links = _count(facts["links"], "directed link" if facts["directed"] else "link")
-        yield f"Network{source}: {_count(facts['nodes'], 'node')}, {links}, {_count(facts['components'], 'component')}"
+        parts = _count(facts["components"], "component")
+        yield f"Network{source}: {_count(facts['nodes'], 'node')}, {links}, {parts}"
         yield from (_wrapped(note, "  ") for note in facts["notes"])
         rates = {name: facts[name] for name in ("beta", "delta", "epsilon", "weight") if name in facts}
         yield f"SIS epidemic: {_listed(rates)}"

@@ -14,7 +14,7 @@ from .._limits import require_memory
 from .grid import AMBIGUOUS, WIDEST_LIST, not_square, read_grid
 from .header import Columns, is_headed_list, read_columns, word
 from .links import Data, Listed, from_matrix, tidy
-from .numerals import as_labels, is_missing, is_number, whole_number
+from .numerals import as_labels, is_missing, is_number, look_alikes, whole_number
 from .table import Dialect, Table
 from .triples import Triples
 
@@ -41,9 +41,14 @@ def read_network_table(table: Table, dialect: Dialect) -> Listed:
             f"{table.place(columns.body.head[0].line)}: a link needs two nodes on its line. "
             "If they are there, name what divides them with delimiter= (--delimiter)."
         )
+    listed, roles = Listed(table.name), dict(columns.roles)
+    last = rows[-1].cells[0]
+    if word(last) in ("total", "totals", "sum") and sum(last in row.cells for row in rows) == 1 < len(rows):
+        listed.caution(
+            f"line {rows.pop().line} was skipped as a row of totals", "If it is a link, move it up."
+        )
     lines, cells = [row.line for row in rows], list(zip(*(row.cells for row in rows), strict=True))
     del rows
-    listed, roles = Listed(table.name), dict(columns.roles)
     if konect and dialect.columns is None:
         roles = dict(zip(("source", "target", "weight", "time"), range(columns.width), strict=False))
     elif "source" not in roles:
@@ -229,6 +234,11 @@ def _add_links(
             f"{listed.name}, line {line}: a node is missing ({absent[0]}). Name it, or remove the row."
         )
     label = dict(zip(names, as_labels(names), strict=True))
+    words = [name for name in names if not is_number(name)]
+    if len(words) == 1 and len(names) > 3:
+        listed.caution(f"{words[0]!r} is the only node that is not a number", "If it is a slip, mend it.")
+    if alike := look_alikes(words):
+        listed.caution(alike, "If they are one node, spell them the same.")
     listed.nodes = {node: {} for node in label.values()}
     links, halves = listed.edges if both_ways else listed.arcs, []
     for u, v, row, line in zip(sources, targets, data, lines, strict=True):

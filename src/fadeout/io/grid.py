@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from itertools import islice
+from itertools import islice, takewhile
 
 import numpy as np
 
@@ -24,6 +24,7 @@ def read_grid(table: Table, dialect: Dialect, *, missing: bool = False) -> Tripl
     """The matrix; None if the table does not have the shape of one. With `missing`, NA is read as NaN."""
     table, _ = untitled(table)
     width = table.width
+    table = _below_upper_headers(table, width)
     rows = list(islice(table, width + 2))
     if not rows or len(rows) == width + 2:
         return None
@@ -35,7 +36,7 @@ def read_grid(table: Table, dialect: Dialect, *, missing: bool = False) -> Tripl
             )
     if any(len(row.cells) != width for row in rows[1:]) or len(rows[0].cells) not in (width, width - 1):
         return None
-    if (parts := _parts(_without_margins(rows), dialect.header, table.name)) is None:
+    if (parts := _parts(_names_first(_without_margins(rows)), dialect.header, table.name)) is None:
         return None
     above, beside, body = parts
     small = width <= WIDEST_LIST and dialect.layout is None
@@ -47,7 +48,7 @@ def read_grid(table: Table, dialect: Dialect, *, missing: bool = False) -> Tripl
         and beside
         and rows[0].cells[0]
         and len(rows[0].cells) == width
-        and set(above) != set(beside)
+        and _folded(above) != _folded(beside)
     ):
         return None  # a full header over a short list
     names, order = _names(above, beside, table.name, quietly=small)
@@ -77,11 +78,30 @@ def read_grid(table: Table, dialect: Dialect, *, missing: bool = False) -> Tripl
 
 def not_square(table: Table) -> str:
     table, _ = untitled(table)
-    return f"it has {sum(1 for _ in table):,} rows of {table.width:,} cells, so it is not a square matrix"
+    if (count := sum(1 for _ in table)) == table.width:
+        return "it is not a square matrix of numbers with the same names above and beside it"
+    return f"it is {count:,} by {table.width:,} cells, so it is not a square matrix"
 
 
 def _is_entry(cell: str) -> bool:
     return is_number(cell) or is_missing(cell) or cell == "-"
+
+
+def _below_upper_headers(table: Table, width: int) -> Table:
+    """Of several rows of words at the top, the last names the columns."""
+    wordy = list(takewhile(lambda row: not any(map(is_number, row.cells)), table.head))
+    full = [k for k, row in enumerate(wordy) if sum(not _is_entry(cell) for cell in row.cells) >= width - 1]
+    return table.below(wordy[full[-1] - 1].line) if full and full[-1] and width > 2 else table
+
+
+def _names_first(rows: list[Row]) -> list[Row]:
+    """With the rows' names moved to the front, if they stand in another column."""
+    if len(rows) < 3 or len(rows[0].cells) != len(rows[1].cells):
+        return rows
+    named = [k for k, cell in enumerate(rows[1].cells) if not _is_entry(cell)]
+    if len(named) != 1 or not (k := named[0]) or any(row.cells[k] not in rows[0].cells for row in rows[1:]):
+        return rows
+    return [Row(line, [cells[k], *cells[:k], *cells[k + 1 :]]) for line, cells in rows]
 
 
 def _without_margins(rows: list[Row]) -> list[Row]:
@@ -112,8 +132,12 @@ def _parts(
     if len(rows) != width:
         return None
     if header is None:
-        header = not _is_entry(top[0]) or (not top[0] and (any(row.cells[k] for k, row in enumerate(rows))))
-        header = header or not all(map(_is_entry, top[1:]))
+        numbered = set(top[1:]) == set(side[1:]) or counts_up(top[1:])
+        header = not top[0] and numbered and any(row.cells[k] for k, row in enumerate(rows))
+        header = header or not any(map(_is_entry, top[1:])) or not any(map(_is_entry, side[1:]))
+        header = (
+            header or (numbered and not _is_entry(top[0])) or (not top[0] and not all(map(_is_entry, top)))
+        )
         if (
             not header
             and width > 2
@@ -135,9 +159,11 @@ def _names(
     order: list[int] = []
     names = beside or above
     if above and beside and above != beside:
-        if set(above) == set(beside):
-            place = {name: k for k, name in enumerate(beside)}
-            order = [place[name] for name in above]
+        if _folded(above) == _folded(beside):
+            spelt = str if set(above) == set(beside) else str.casefold
+            place = {spelt(name): k for k, name in enumerate(beside)}
+            if len(set(order := [place[spelt(name)] for name in above])) < len(order):
+                raise InputError(f"{file}: two rows or columns have the same name. Give each its own.")
         elif list(map(_as_r_names_it, above)) == list(map(_as_r_names_it, beside)):
             names = beside
         elif counts_up([re.sub(r"^\[?[VX,]|\]$", "", name) for name in above]):
@@ -161,6 +187,10 @@ def _names(
         fault = f"{twice!r} names two rows or columns" if count > 1 else "a row or a column has no name"
         raise InputError(f"{file}: {fault}. Give each a name of its own.")
     return None if labels == list(range(len(labels))) else labels, order
+
+
+def _folded(names: list[str]) -> set[str]:
+    return {name.casefold() for name in names}
 
 
 def _as_r_names_it(name: str) -> str:

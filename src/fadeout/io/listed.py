@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._errors import InputError
+from .._errors import InputError, warn
 from .._limits import require_memory
-from .numerals import Numbers, as_labels, is_missing, read_numbers, whole_number
+from .numerals import Numbers, as_labels, is_missing, look_alikes, read_numbers, whole_number
 from .table import Table
 from .triples import Triples
 
@@ -85,6 +85,8 @@ class Listing:
         if all(isinstance(label, int) and abs(label) < 2**62 for label in labels):
             lookup = np.array(labels, dtype=np.int64)
             return _renumbered(Triples(0, lookup[rows], lookup[columns], numbers.doubles, numbers))
+        if alike := look_alikes(names):
+            warn(f"{self.table.name}: {alike}. If they are one state, spell them the same.")
         return Triples(len(names), rows, columns, numbers.doubles, numbers, names)
 
     def _scanned(self) -> Triples | None:

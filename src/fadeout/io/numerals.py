@@ -42,7 +42,7 @@ def whole_number(text: str) -> int | None:
     """The whole number that a name or an index spells, if any. 007 is a name; NumPy's 7.0e+00 is a number."""
     if len(text) > 40 or not _PLAIN.fullmatch(text):
         return None
-    if "." not in text:
+    if not any(mark in text for mark in (".", "e+", "E+")):
         return int(text) if text.lstrip("-").isdecimal() and str(int(text)) == text else None
     return int(number) if abs(number := float(text)) < 2**53 and number % 1 == 0 else None
 
@@ -60,6 +60,16 @@ def as_labels(names: Sequence[str]) -> list[int] | list[str]:
             return list(names)
         numbers.append(number)
     return numbers
+
+
+def look_alikes(names: Sequence[str]) -> str | None:
+    """A sentence about two names that differ only in letter case, a last full stop or a remark, if two do."""
+    seen: dict[str, str] = {}
+    for name in names:
+        bare = name.partition(" # ")[0].casefold().rstrip(".,;").strip("'")
+        if (other := seen.setdefault(bare, name)) != name and (len(bare) > 2 or len(other) != len(name)):
+            return f"{other!r} and {name!r} look alike, and were kept apart"
+    return None
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,8 @@ the same, that double is the correctly rounded value. The few other numbers are 
 
 from __future__ import annotations
 
-import contextlib
 import re
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from functools import cache
 from itertools import pairwise
@@ -19,7 +17,7 @@ import numpy as np
 
 from .. import _progress
 from .._limits import require_memory
-from ..engines.cores import thread_count
+from ..engines.cores import share, thread_count
 from ..engines.jit import kernel, part
 from .table import Table
 
@@ -52,9 +50,9 @@ def scan(
 
     def piece(k: int) -> int:
         chunk = data[cuts[k] : cuts[k + 1]] + b"\n"
-        share = slice(room[k], room[k + 1])
+        own = slice(room[k], room[k + 1])
         hard = np.empty(room[k + 1] - room[k], np.int64)
-        arrays = rows[share], columns[share], values[share], hard
+        arrays = rows[own], columns[own], values[own], hard
         count = int(_scan(np.frombuffer(chunk, np.uint8), layout, _powers(), *arrays))
         for entry in np.flatnonzero(hard[: max(count, 0)] >= 0).tolist():
             if (number := _slowly(chunk, hard[entry])) is None:
@@ -65,17 +63,20 @@ def scan(
     _scan(
         np.frombuffer(b"\n", np.uint8), layout, _powers(), rows, columns, values, rows
     )  # compile once, here
+    counts = [0] * (len(cuts) - 1)
+
+    def count(k: int) -> None:
+        counts[k] = -1 if min(counts) < 0 else piece(k)
+
+    with _progress.task(f"Reading {table.name}", len(counts)) as advance:
+        share(count, range(len(counts)), thread_count(), lambda _: advance(1))
+    if min(counts, default=0) < 0:
+        return None
     filled = 0
-    pool = ThreadPoolExecutor(thread_count())
-    with _progress.task(f"Reading {table.name}", len(cuts) - 1) as advance, contextlib.ExitStack() as stack:
-        stack.callback(pool.shutdown, cancel_futures=True)
-        for k, count in enumerate(pool.map(piece, range(len(cuts) - 1))):
-            if count < 0:
-                return None
-            for array in (rows, columns, values):
-                array[filled : filled + count] = array[room[k] : room[k] + count]
-            filled += count
-            advance(1)
+    for begin, length in zip(room, counts, strict=False):
+        for array in (rows, columns, values):
+            array[filled : filled + length] = array[begin : begin + length]
+        filled += length
     return (rows[:filled], columns[:filled], values[:filled]) if filled else None
 
 

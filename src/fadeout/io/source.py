@@ -121,7 +121,12 @@ class Source:
             return self.data
         if declared := _DECLARED.match(self.data):
             return self._recoded(declared[1].decode())
-        data = self._recoded("utf-8" if self.data.startswith(codecs.BOM_UTF8) else "cp1252")
+        if not self.data.decode(errors="ignore").isascii():
+            raise InputError(
+                f"{self.name}, line {line}: this is not UTF-8, though other parts are. "
+                "Type the line again, or name the file's code page with encoding= (--encoding)."
+            )
+        data = self._recoded("cp1252")
         warn(
             f"{self.name}, line {line}: this is not UTF-8, so it was read as Windows-1252. "
             "If names look wrong, name the code page with encoding= (--encoding), or save it as UTF-8."

@@ -20,10 +20,13 @@ from .source import Source
 SPACE = " "  # as a delimiter: any run of spaces and tabs
 
 _HEAD = 200  # the rows from which a file's habits are judged
-_MARKERS = ("#", "%", "//")
+_MARKERS = ("#", "%", "//", "```")
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": SPACE, "comma": ",", "semicolon": ";"}
 _WORD = re.compile(r""""((?:[^"]|"")*+)"(?!\S)|'([^']*)'(?!\S)|(\{.*|\S+)""")
 _REMARK = re.compile(r"(?<=\d)\s+#\s.*")
+_LOOK_ALIKES = {0xA0: " ", 0x202F: " ", 0x200B: ""} | {
+    wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)
+}
 _TIGHT_MARKER = re.compile(rb"\n[#%][^\s#%]")
 
 
@@ -157,7 +160,7 @@ def read_table(source: Source, dialect: Dialect, data: bytes | None = None) -> T
 def split(line: str, delimiter: str) -> list[str]:
     """The cells of a line, unquoted and trimmed."""
     if not line.isascii():
-        line = unicodedata.normalize("NFC", line).replace("\u200b", "")
+        line = unicodedata.normalize("NFC", line).translate(_LOOK_ALIKES)
     if delimiter == SPACE:
         return _words(line)
     if delimiter == "\t" and "\t" not in line and all(map(is_number, line.split())):

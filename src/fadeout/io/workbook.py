@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from itertools import pairwise
 from typing import Any
 
 from .._errors import FadeoutError, InputError, nearest
@@ -42,6 +43,8 @@ def _values(source: Source, name: str | None) -> dict[int, dict[int, str]]:
     filled = [title for title in sheets if name in (None, title) and any(True for _ in _cells(sheets[title]))]
     if not filled:
         raise InputError(f"{source.name} is empty: give a sheet that holds the model.")
+    if len(filled) > 1:  # a single column holds notes, and no model
+        filled = [title for title in filled if _is_wide(sheets[title])] or filled
     if len(filled) > 1:
         raise InputError(
             f"{source.name} has the sheets {', '.join(map(repr, filled))}: choose one with sheet= (--sheet)."
@@ -74,6 +77,10 @@ def _cells(sheet: Any) -> Any:
         if number > 1 << 20:
             raise ValueError("it has more rows than a worksheet can")
         yield from (cell for cell in row if cell.value is not None and cell.value != "")
+
+
+def _is_wide(sheet: Any) -> bool:
+    return any(one.column != other.column for one, other in pairwise(_cells(sheet)))
 
 
 def _text(value: Any) -> str:
