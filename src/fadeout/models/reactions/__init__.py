@@ -1,0 +1,1 @@
+"""The inside of a population model: its language, its arithmetic, and its states."""

@@ -1,0 +1,1 @@
+"""The parts of automatic truncation. `population_route` drives them."""

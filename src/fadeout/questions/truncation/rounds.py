@@ -1,0 +1,234 @@
+"""Automatic truncation: grow the region until the answer stops moving and nothing beyond it can hold the population.
+
+A move across the edge ends the process, so the flow across it is measured, and no corner can become a trap. Only
+where that would swamp the answer is the move dropped instead: in the long run of a model that never ends, and for
+the time curves of one that can grow for ever. The question is asked only once that flow is small.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ... import _progress
+from ..._errors import AccuracyError, InputError, LimitError
+from ..._limits import Limit
+from ..._precision import Real, real, scalars
+from ...models.process import Process
+from ...models.reactions.lattice import Lattice, explore
+from ...models.reactions.system import System
+from ...results.counts import named
+from ..request import Request
+from . import answers
+from .far_field import FARTHEST, survey
+from .region import Guide, Region, Scale
+
+KEPT = Limit("FADEOUT_MAX_KEPT_STATES", 4_000_000, "states in an automatic truncation")
+
+LAWS_IN_TIME = ("transient", "stopped")
+_AIM = Fraction(1, 10**7)
+_LONG_RUN = ("stationary", "spectral_gap", "spectrum")
+_CURVES = ("cdf", "sf", "pdf", "logcdf", "logsf", "logpdf", "ppf", "isf")
+_PATIENCE = 3  # rounds in which the curve of a growing population may fail to settle further
+
+
+@dataclass(frozen=True)
+class _Round:
+    """An answer, the share `lost` across the edge, and the least relative `growth` that followed."""
+
+    answer: Any
+    lost: Real
+    growth: float
+
+
+class Truncation:
+    """One question to one unbounded system. `run` gives the answer, with the last change in its error."""
+
+    def __init__(self, system: System, request: Request, solve: Callable[[Process, Request], Any]) -> None:
+        self.system, self.request, self.solve = system, request, solve
+        self.outlook, self.budget = survey(system), KEPT.value
+        question, _, self.part = request.question.partition(".")
+        self.in_time, self.long_run = question in LAWS_IN_TIME, question in _LONG_RUN
+        self.curve = question == "extinction_time" and self.part in _CURVES
+        self.escapes = self.outlook.escape is not None
+        self.shift = _shift(request)
+        # Half of the tolerance goes to the finite chain, and half to the truncation.
+        self.aim = real(request.rtol / 2 if request.rtol else _AIM)
+        details = {**request.details, "entrywise": False} if self.in_time else request.details
+        self.inner = replace(request, rtol=request.rtol and request.rtol / 2, details=details)
+        self.rests = self.outlook.rests[: 0 if self.in_time else None]
+        self.progress = "No answer had been reached"
+        self.best: Any = None  # the last answer that was within the tolerance, though short of the aim
+        self.changes: list[Real] = []
+
+    def run(self) -> Any:
+        if self.escapes and not (self.in_time or self.curve):
+            raise self._growth()
+        key = "region", self.aim, self.in_time, self.long_run, self.curve, self.shift
+        region = self.system.memo.get(key) or self._first_region()
+        earlier: _Round | None = None
+        with _progress.task("Growing the state space") as advance:
+            while (lattice := explore(self.system, self.budget, region.faces, region.bounds)) is not None:
+                if not len(lattice.cuts):
+                    return self.solve(lattice.process(), self.request)
+                try:
+                    answer, grown, latest = self._round(region, lattice, earlier)
+                except (LimitError, AccuracyError) as error:
+                    if self.best is None:
+                        raise type(error)(
+                            f"On a truncation to {lattice.describe()}: {error} {self.progress}."
+                        ) from None
+                    break
+                if earlier is None and latest is not None:
+                    self.system.memo[key] = region  # the rounds so far did not depend on the question
+                if answer is not None:
+                    return answer
+                region, earlier = grown, latest
+                advance(1)
+        if self.best is not None:
+            return self.best
+        raise LimitError(
+            f"The state space had to grow past the limit. {self.progress}. Give limits, or ask for less with rtol. "
+            f"{KEPT.remedy}"
+        )
+
+    def _first_region(self) -> Region:
+        reflecting = self.escapes and self.curve or (self.long_run and not self.outlook.ends)
+        region = Region.around(self.system, slanted=not reflecting).covering(self.rests)
+        if len(far := Region.around(self.system, False).outside(self.rests)):
+            self.progress += f": the population can linger near {self._name(far[far.sum(axis=1).argmax()])}"
+        if self.escapes and self.curve:
+            region = region.covering(np.array([self.outlook.escape]))
+        return region
+
+    def _round(
+        self, region: Region, lattice: Lattice, earlier: _Round | None
+    ) -> tuple[Any, Region, _Round | None]:
+        """The final answer if there is one, the next region, and this round if the question was asked in it."""
+        if self.escapes and self.curve:
+            return self._blind_round(region, lattice, earlier)
+        process = lattice.process()
+        ends = lattice.ends or self.outlook.ends or not process.surely_ends
+        scale: Scale = "start" if self.in_time else "end" if ends else "moves"
+        guide = Guide(region, lattice, process, self.rests, scale, self.shift if ends or self.in_time else 0)
+        lost, levels, target = guide.lost, None, self.aim / 30
+        # An exponential horizon overstates what crosses by a fixed time, so there the laws themselves tell.
+        if earlier is None and lost > (0.5 if self.in_time else self.aim / 2):
+            if lost < 0.5:
+                self.progress = f"On {lattice.describe()}, the answer had settled to about {_short(lost)}"
+            elif lattice.size > 1000 and "linger" not in self.progress:
+                self.progress = f"On {lattice.describe()}, the answer had not begun to settle"
+            return None, guide.grown(target)[0], None
+        if scale == "moves":
+            if not self.long_run:
+                raise InputError(
+                    "This population never ends: ask stationary or spectral_gap instead, or say where it ends "
+                    "with extinct."
+                )
+            process = lattice.process(reflecting=True)
+        answer = self.solve(process, self.inner)
+        if self.in_time:
+            crossed = answers.crossings(answer, len(lattice.cuts))
+            lost, levels = sum(crossed), np.array([float(scalars().log(each)) for each in crossed])
+        held = self.in_time and (self.escapes or len(region.outside(self.outlook.rests)) > 0)
+        answer = self._within(answer, lattice, lost if held else 0)
+        if len(slow := self._slow_places(region, answer, guide)):
+            return None, region.covering(slow), None
+        final, explained = self._judge(answer, lost, lattice, earlier)
+        if final is not None:
+            return final, region, None
+        if explained:
+            grown, growth = guide.grown(target if self.in_time else min(target, lost / 30 or target), levels)
+        else:
+            grown, growth = region.widened(lattice)
+        return None, grown, _Round(answer, lost, growth)
+
+    def _blind_round(
+        self, region: Region, lattice: Lattice, earlier: _Round | None
+    ) -> tuple[Any, Region, _Round | None]:
+        """For a population that may escape, the flow across the edge says nothing: only the change does."""
+        grown, growth = region.widened(lattice)
+        if not lattice.ends:
+            if not self.outlook.ends:
+                raise self._growth()
+            return None, grown, None
+        answer = self.solve(lattice.process(reflecting=True), self.inner)
+        final, _ = self._judge(answer, real(0), lattice, earlier)
+        recent = self.changes[-_PATIENCE - 1 :]
+        if final is None and len(recent) > _PATIENCE and not recent[-1] < recent[0] / 2:
+            raise self._growth()
+        return final, grown, _Round(answer, real(0), growth)
+
+    def _judge(self, answer: Any, lost: Real, lattice: Lattice, earlier: _Round | None) -> tuple[Any, bool]:
+        """The final answer if it has settled, and whether the flow across the edge explains its last change."""
+        if earlier is None:
+            return None, True
+        moved, own = answers.change(answer, earlier.answer, self.part in ("cdf", "sf", "pdf"))
+        self.changes.append(moved)
+        explained = moved <= 100 * earlier.lost + own
+        # What is left to come falls with that flow if it does, and else no slower than one over the width.
+        stretch = 1 + 1 / earlier.growth
+        if explained and lost < earlier.lost:
+            stretch = min(stretch, float(earlier.lost / (earlier.lost - lost)))
+        error = stretch * moved + lost
+        self.progress = f"On {lattice.describe()}, the answer had settled to {_short(error)}"
+        # `own` is the sum of two rounds' errors. A change within it is rounding, which no growth will lessen.
+        if error + own / 2 <= self.request.tolerance:
+            self.best = answers.settled(answer, earlier.answer, stretch, lost, lattice.describe())
+            if error <= self.aim or (moved <= own and lost <= self.aim):
+                return self.best, explained
+        elif moved <= own / 100 and lost <= self.aim / 100 and len(self.changes) > 2:
+            raise AccuracyError("the finite chain's own error leaves no room for that of the truncation.")
+        return None, explained
+
+    def _within(self, answer: Any, lattice: Lattice, doubt: Real) -> Any:
+        return answers.within(answer, self.system.space(lattice.counts, ("leak",) * self.system.leaks), doubt)
+
+    def _slow_places(self, region: Region, answer: Any, guide: Guide) -> np.ndarray:
+        """States beyond the edge where the population, once there, would outlast the answer's own time scale."""
+        outlook = self.outlook
+        if self.in_time or self.long_run or self.request.question == "absorption" or not guide.lifetime:
+            return outlook.probes[:0]
+        slow = outlook.speeds < float(min(1e-3 / guide.lifetime, real(1e300)))
+        first = answers.parts(answer)[0]
+        if self.request.question in ("decay_rate", "quasi_stationary"):
+            slow |= outlook.paces < float(min(getattr(first, "decay_rate", first).value, 1e300))
+        places = region.outside(outlook.probes[slow])
+        if len(places) and places.max() > FARTHEST / 1000:
+            raise InputError(
+                f"Far out, as at {self._name(places[places.sum(axis=1).argmin()])} and beyond, the population moves "
+                "so slowly that it can linger without limit, and the unbounded model's answer cannot be told. "
+                "Give limits."
+            )
+        return places
+
+    def _name(self, counts: np.ndarray) -> str:
+        return repr(named(self.system.species, counts))
+
+    def _growth(self) -> InputError:
+        assert self.outlook.escape is not None
+        return InputError(
+            f"This population can grow for ever: from {self._name(self.outlook.escape)} its mean flow does not lead "
+            f"back, so {self.request.question} has no answer for the unbounded model. Give limits "
+            "(--limit on the command line), or ask transient."
+        )
+
+
+def _shift(request: Request) -> Real:
+    """One over the time that the question looks ahead; zero if that is for ever."""
+    details = request.details
+    if details.get("rate") is not None:
+        return real(details["rate"])
+    if details.get("time") is not None:
+        return 1 / max(real(float(details["time"].ppf(0.9))), real("1e-30"))
+    if len(details.get("times", ())):
+        return 1 / max(*map(real, details["times"]), real("1e-30"))
+    return real(0)
+
+
+def _short(number: Real) -> str:
+    return str(scalars().nstr(number, 2))
