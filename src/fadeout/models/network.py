@@ -17,7 +17,7 @@ from .base import Model
 from .contacts import Arcs, Contacts
 
 if TYPE_CHECKING:
-    from ..results.network_law import FullLaw
+    from ..results.full_law import FullLaw
     from .process import Process
 
 
@@ -115,6 +115,24 @@ class NetworkSIS(Model):
             )
         return full.on(self._contacts)
 
+    @cached_property
+    def _exposed(self) -> np.ndarray:
+        """The ascending positions of the nodes that may ever be infected."""
+        if self.epsilon:
+            return np.arange(len(self.nodes))
+        seeds = self._infected if self._full_start is None else self._full_start.possible()
+        assert seeds is not None
+        return self._downstream(np.flatnonzero(seeds))
+
+    def _downstream(self, seeds: np.ndarray) -> np.ndarray:
+        """These nodes, and all that an infection can reach from them."""
+        if not self.beta or len(seeds) in (0, len(self.nodes)):
+            return seeds
+        from scipy.sparse.csgraph import dijkstra
+
+        distances = dijkstra(self._arcs.matrix(), indices=seeds, unweighted=True, min_only=True)
+        return np.flatnonzero(np.isfinite(distances))
+
     def _draw_start(self, rng: np.random.Generator) -> np.ndarray:
         """A mask of infected nodes, drawn from the start."""
         if self._infected is not None:
@@ -136,7 +154,9 @@ class NetworkSIS(Model):
     def _build(self) -> Process:
         from .lumping import Lumping
 
-        return Lumping.of(self).process()
+        colours = self._infected if self._full_start is None else self._full_start.colours()
+        lumping = Lumping(self, np.arange(len(self.nodes)), colours)
+        return lumping.process(lumping.start(self))
 
     def _describe(self) -> dict[str, Any]:
         from scipy.sparse.csgraph import connected_components

@@ -1,0 +1,236 @@
+"""Drive an iteration on positive numbers to its fixed point, and estimate the error of each entry.
+
+Everything is relative. With x the logarithm of the iterate, a cycle changes it by f(x). Anderson's method keeps the
+last few steps X of x with the changes F that they made in f, finds the mix g that minimises |f - F g|, and steps by
+f - (X + F) g. The iterate is only ever multiplied, so it stays positive, and X and F need only single precision.
+
+One small change proves little: the error is the change times the gain |X g| / |F g| of the slowest mode. The greatest
+gain seen is kept. A mode so slow that it never shows is looked for by a jolt: the settled iterate is moved by a
+thousand times its supposed error, and has to come back.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from .. import _progress
+from .._limits import Limit, require_memory
+from .arithmetic import div, mul, widen
+from .crew import Crew
+from .jit import kernel, part
+
+SWEEPS = Limit("FADEOUT_MAX_SWEEPS", 5000, "sweeps")
+AIM = 1e-10
+
+_HISTORY_BYTES = 1.1e9
+_DEEPEST, _SHALLOWEST = 10, 4
+_NEAR = 3.0  # changes below this are worth extrapolating,
+_LINEAR = 1e-2  # and below this they measure the gain
+_NOISE = 2e-15  # a change that rounding alone can cause
+_JOLT = 1000
+_PIECE = 1024  # entries that stay in the cache while each row of the history passes
+
+
+class Iteration(Protocol):
+    iterate: np.ndarray  # doubles or wide numbers, changed in place
+
+    def cycle(self) -> bool:
+        """Improve the iterate. False says that its units were changed too."""
+
+    def disturbance(self, rng: np.random.Generator) -> np.ndarray:
+        """Single-precision numbers of about 1, alike on states that may move together."""
+
+
+def history_bytes(size: int) -> int:
+    """The memory that `Settling` takes for an iterate of doubles."""
+    return size * (8 * _depth(size) + 24)
+
+
+def _depth(size: int) -> int:
+    return max(_SHALLOWEST, min(_DEEPEST, int(_HISTORY_BYTES / (8 * size))))
+
+
+class Settling:
+    """One run of an iteration. It gives up after `patience` cycles that did not halve the change."""
+
+    def __init__(self, iteration: Iteration, crew: Crew, patience: int, gain: float = 1.0) -> None:
+        self.iteration, self.crew, self.patience, self.gain = iteration, crew, patience, gain
+        size = len(iteration.iterate)
+        require_memory(history_bytes(size), "Accelerating the sweeps")
+        slots = _depth(size) + 1
+        self.before = iteration.iterate.copy()
+        self.changes, self.steps = np.zeros((slots, size), np.float32), np.zeros((slots, size), np.float32)
+        self.drift = np.zeros(size, np.float32)
+        self.grams = np.zeros((2, slots, slots))  # of F and of X
+        self.newest, self.pairs, self.cycles = 0, -1, 0
+
+    def settle(self, aim: float, trusted: bool = False) -> float:
+        """The relative error reached, which is infinite if it cannot be told.
+
+        A `trusted` start that hardly moves has been jolted before, and is not again.
+        """
+        with _progress.task("Sweeping", max(-math.log(aim), 1)) as advance:
+            error = self._converge(aim / 2, advance)
+            if trusted and np.abs(self.drift).max() < 1e-6:
+                return error
+            rng = np.random.default_rng(0)
+            for _ in range(3):
+                if not error < 1e-4:
+                    break
+                jolt = _JOLT * max(error, aim / 16)
+                self.drift[:] = 0
+                self._step(np.zeros(0), self.iteration.disturbance(rng) * np.float32(jolt))
+                after = self._converge(max(aim / 2, error), lambda _: None)
+                self.drift += self.changes[self.newest]
+                moved = float(max(self.drift.max(), -self.drift.min()))
+                if moved <= 2 * jolt / _JOLT + after:
+                    return max(after, moved)
+                error = after
+        return math.inf
+
+    def sketch(self, aim: float) -> float:
+        """As `settle`, for a rough answer that nothing rests on."""
+        return self._converge(aim, lambda _: None)
+
+    def _converge(self, aim: float, advance: Callable[[float], None]) -> float:
+        """Cycle until the error seems below `aim`, or stops falling. The last cycle is not extrapolated."""
+        best, waited, shown, began = math.inf, 0, 0.0, self.cycles
+        while True:
+            self.cycles += 1
+            SWEEPS.check(self.cycles, "The iteration has not settled, and")
+            if not self.iteration.cycle():
+                self.pairs = -1
+            change, length, mix = self._measure()
+            if not math.isfinite(length):
+                return math.inf
+            error = 2 * self.gain * max(change, _NOISE)
+            best, waited = (length, 0) if length < best / 2 else (best, waited + 1)
+            spent = change <= _NOISE or waited > (6 if change < 100 * _NOISE else self.patience)
+            if (error <= aim and self.cycles > began + 2) or spent:
+                return error
+            done = max(shown, -math.log(max(error, aim)))
+            advance(done - shown)
+            shown = done
+            self._step(mix, np.zeros(0, np.float32))
+
+    def _measure(self) -> tuple[float, float, np.ndarray]:
+        """The last cycle's greatest and root-mean-square change, and the mix for the next step."""
+        slots, pair = len(self.changes), self.newest
+        self.newest = (pair + 1) % slots
+        self.pairs = min(self.pairs + 1, slots - 1)
+        held = (pair - np.arange(self.pairs)) % slots
+        arrays = self.iteration.iterate, self.before, self.changes, self.steps, held, self.newest
+
+        def work(begin: int, end: int) -> tuple[float, np.ndarray]:
+            dots = np.zeros((3, slots))
+            return _compare(*arrays, begin, end, dots), dots
+
+        shares = self.crew.share(work, len(self.before))
+        change, dots = max(each[0] for each in shares), np.sum([each[1] for each in shares], axis=0)
+        length, mix = math.sqrt(dots[2, self.newest] / len(self.before)), np.zeros(slots)
+        if not change < _NEAR:
+            self.pairs = -1
+        if self.pairs <= 0 or not math.isfinite(length):
+            return change, length, mix
+        self.grams[:, pair, held] = self.grams[:, held, pair] = dots[:2, held]
+        held = held[self.grams[0, held, held] > 0]
+        of_changes, of_steps = (gram[np.ix_(held, held)] for gram in self.grams)
+        norms = np.sqrt(np.diag(of_changes))
+        sizes, axes = np.linalg.eigh(of_changes / np.outer(norms, norms))
+        basis = (
+            axes[:, sizes > 1e-11] / np.sqrt(sizes[sizes > 1e-11]) / norms[:, None]
+        )  # F basis is orthonormal
+        mix[held] = basis @ (basis.T @ dots[2, held])
+        if change < _LINEAR and len(held):
+            self.gain = max(self.gain, math.sqrt(np.linalg.eigvalsh(basis.T @ of_steps @ basis)[-1]))
+        return change, length, mix
+
+    def _step(self, mix: np.ndarray, jolt: np.ndarray) -> None:
+        arrays = self.iteration.iterate, self.before, self.changes, self.steps, self.drift, mix, jolt
+        self.crew.share(lambda begin, end: _extrapolate(*arrays, self.newest, begin, end), len(self.before))
+
+
+@part
+def _log_ratio(a: complex, b: complex) -> float:
+    if a.imag == b.imag and abs(a.real - b.real) < 1e-3 * b.real:
+        return 2 * (a.real - b.real) / (a.real + b.real)
+    if a.real == 0 or b.real == 0:
+        return 0.0 if a.real == b.real else 1000.0
+    ratio = div(widen(a), widen(b))
+    return math.log(ratio.real) + ratio.imag * math.log(2)
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += np.float64(a[i]) * np.float64(b[i])
+    return total
+
+
+@kernel
+def _compare(
+    iterate: np.ndarray,
+    before: np.ndarray,
+    changes: np.ndarray,
+    steps: np.ndarray,
+    held: np.ndarray,
+    newest: int,
+    begin: int,
+    end: int,
+    dots: np.ndarray,
+) -> float:
+    """Put f in the row `newest`, make the last f a column of F, and take the products with the rows `held`."""
+    greatest = 0.0
+    for low in range(begin, end, _PIECE):
+        high = min(low + _PIECE, end)
+        f, now, then = changes[newest, low:high], iterate[low:high], before[low:high]
+        for i in range(len(f)):
+            change = _log_ratio(now[i], then[i])
+            f[i], greatest = change, max(greatest, abs(change))
+        dots[2, newest] += _dot(f, f)
+        if len(held):
+            column = changes[held[0], low:high]
+            for i in range(len(f)):
+                column[i] = f[i] - column[i]
+            for row in held:
+                dots[0, row] += _dot(column, changes[row, low:high])
+                dots[1, row] += _dot(steps[held[0], low:high], steps[row, low:high])
+                dots[2, row] += _dot(f, changes[row, low:high])
+    return greatest
+
+
+@kernel
+def _extrapolate(
+    iterate: np.ndarray,
+    before: np.ndarray,
+    changes: np.ndarray,
+    steps: np.ndarray,
+    drift: np.ndarray,
+    mix: np.ndarray,
+    jolt: np.ndarray,
+    newest: int,
+    begin: int,
+    end: int,
+) -> None:
+    """Multiply the iterate by exp(jolt - (X + F) mix), by at most e**2, and record the whole step."""
+    extra = np.empty(_PIECE)
+    for low in range(begin, end, _PIECE):
+        high = min(low + _PIECE, end)
+        for i in range(high - low):
+            extra[i] = jolt[low + i] if len(jolt) else 0.0
+        for row in range(len(mix)):
+            if mix[row] != 0:
+                x, f, share = steps[row, low:high], changes[row, low:high], mix[row]
+                for i in range(len(x)):
+                    extra[i] -= share * (np.float64(x[i]) + np.float64(f[i]))
+        x, f, moved = steps[newest, low:high], changes[newest, low:high], drift[low:high]
+        now, then = iterate[low:high], before[low:high]
+        for i in range(len(x)):
+            step = min(max(extra[i], -2.0), 2.0) if now[i] != 0 else 0.0
+            factor = 1 + step * (1 + step / 2) if abs(step) < 1e-3 else math.exp(step)
+            then[i] = now[i] = mul(now[i], factor)
+            x[i] = f[i] + step
+            moved[i] += step if len(jolt) else x[i]
