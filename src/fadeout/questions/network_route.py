@@ -12,10 +12,10 @@ from ..models.network import NetworkSIS
 from ..results.estimate import Estimate
 from ..results.full_law import FullLaw, Piece
 from ..results.network_law import NetworkLaw
-from . import network_decay
 from .gate import check
-from .network_exact import Solve, TooLarge, chain_fits, exactly, masks_fit, started, translated
-from .network_masks import MaskQuestions
+from .network import decay
+from .network.exact import Solve, TooLarge, chain_fits, exactly, masks_fit, started, translated
+from .network.masks import MaskQuestions
 from .request import Request
 
 METHODS = ("exact", "lumping", "splitting")
@@ -52,12 +52,10 @@ def require_sense(model: NetworkSIS, question: str) -> None:
 def _exact(model: NetworkSIS, request: Request, solve: Solve) -> Any:
     question, nodes = request.question, model._exposed
     if question == "quasi_stationary":
-        return network_decay.quasi_stationary(model, request, solve)
+        return decay.quasi_stationary(model, request, solve)
     if question == "decay_rate" or (question == "spectral_gap" and not model.epsilon):
-        parts = network_decay.components(
-            model, nodes if question == "decay_rate" else _everyone(model), "strong"
-        )
-        return network_decay.slowest_parts(model, parts, request).rate
+        parts = decay.components(model, nodes if question == "decay_rate" else _everyone(model), "strong")
+        return decay.slowest_parts(model, parts, request).rate
     if question in ("absorption", "stationary") and not model.epsilon:
         return _all_healthy(model)
     if question == "extinction_time.moment" and not request.details["order"]:

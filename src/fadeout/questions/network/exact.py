@@ -13,17 +13,17 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .._errors import AccuracyError, LimitError
-from .._limits import Limit
-from ..engines.links import solving_by
-from ..models.lumping import Lumping
-from ..models.network import NetworkSIS
-from ..models.process import Process
-from ..results.distribution import Distribution
-from ..results.estimate import Estimate
-from ..results.full_law import FullLaw, Piece
-from ..results.network_law import NetworkLaw
-from .request import Request
+from ..._errors import AccuracyError, LimitError
+from ..._limits import Limit
+from ...engines.links import solving_by
+from ...models.lumping import Lumping
+from ...models.network import NetworkSIS
+from ...models.process import Process
+from ...results.distribution import Distribution
+from ...results.estimate import Estimate
+from ...results.full_law import FullLaw, Piece
+from ...results.network_law import NetworkLaw
+from ..request import Request
 
 MASK_NODES = Limit("FADEOUT_MAX_EXACT_NODES", 26, "nodes")
 MOVES = Limit("FADEOUT_MAX_NETWORK_MOVES", 25_000_000, "moves")

@@ -11,19 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import AccuracyError
-from .._exact import nearest_double
-from .._precision import Real, compound, real, roundoff
-from ..engines.acceleration import AIM
-from ..engines.masks import MaskChain, Masses, Solution
-from ..engines.vector import Vector
-from ..models.lumping import Lumping
-from ..models.network import NetworkSIS
-from ..results.estimate import Estimate
-from ..results.full_law import FullLaw, Piece
-from ..results.network_law import NetworkLaw
-from .gate import check
-from .request import Request
+from ..._errors import AccuracyError
+from ..._exact import nearest_double
+from ..._precision import Real, compound, real, roundoff
+from ...engines.sweeps.acceleration import AIM
+from ...engines.sweeps.masks import MaskChain, Masses, Solution
+from ...engines.vector import Vector
+from ...models.lumping import Lumping
+from ...models.network import NetworkSIS
+from ...results.estimate import Estimate
+from ...results.full_law import FullLaw, Piece
+from ...results.network_law import NetworkLaw
+from ..gate import check
+from ..request import Request
 
 METHOD = "matrix-free sweeps"
 

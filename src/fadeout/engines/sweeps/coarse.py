@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .._precision import Real, real
-from .links import Links, solving_by
-from .seam import Factor, Rates, Singular
-from .vector import Vector
+from ..._precision import Real, real
+from ..links import Links, solving_by
+from ..seam import Factor, Rates, Singular
+from ..vector import Vector
 
 
 class Coarse:

@@ -11,19 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from .. import _progress
-from .._errors import InputError
-from .._precision import DOUBLE, compound, real, roundoff
-from ..models.lumping import Lumping
-from ..models.network import NetworkSIS
-from ..results.estimate import Estimate
-from ..results.full_law import FullLaw
-from ..results.network_law import NetworkLaw
-from . import decay_rate
-from .classes import least_of
-from .network_exact import Solve, exactly, masks_allowed, require_fit, started, translated
-from .network_masks import MaskQuestions
-from .request import Request
+from ... import _progress
+from ..._errors import InputError
+from ..._precision import DOUBLE, compound, real, roundoff
+from ...models.lumping import Lumping
+from ...models.network import NetworkSIS
+from ...results.estimate import Estimate
+from ...results.full_law import FullLaw
+from ...results.network_law import NetworkLaw
+from .. import decay_rate
+from ..classes import least_of
+from ..request import Request
+from .exact import Solve, exactly, masks_allowed, require_fit, started, translated
+from .masks import MaskQuestions
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arithmetic import mul, to_double
-from .jit import kernel, part
+from ..arithmetic import mul, to_double
+from ..jit import kernel, part
 
 LOW_BITS = 9
 

@@ -16,16 +16,15 @@ from functools import partial
 
 import numpy as np
 
-from .._errors import AccuracyError
-from .._limits import require_memory
-from .._precision import Real, real, roundoff
+from ..._errors import AccuracyError
+from ..._limits import require_memory
+from ..._precision import Real, real, roundoff
+from ..seam import Singular
+from ..vector import Vector
 from . import mask_kernels as kernels
-from .acceleration import Settling, history_bytes
+from .acceleration import Settling, history_bytes, in_shares
 from .coarse import Coarse, eliminate, leading
 from .communities import communities
-from .crew import Crew
-from .seam import Singular
-from .vector import Vector
 
 _SPAN = 1e100  # the greatest ratio of two rates
 _TINY = 1e-280  # a state below this, in its level's unit, may have lost digits to underflow
@@ -116,16 +115,15 @@ class MaskChain:
         """Sweep with few cells, whose chain costs next to nothing; then, if that is too slow, with many."""
         first = min(max(2**self.nodes // 4096, 64), 512)
         sweeps, error = 0, math.inf
-        with Crew() as crew:
-            cycle = _Cycle(self, source, shift, crew)
-            for cells, patience in ((first, _PATIENCE), (min(32 * first, 6000), 4 * _PATIENCE)):
-                cycle.aggregate(communities(self.infection, self.cure, cells))
-                settling = Settling(cycle, crew, patience)
-                error, sweeps, gain = settling.settle(aim), sweeps + settling.cycles, settling.gain
-                del settling
-                if error <= max(aim, 1e-11):
-                    break
-            return cycle.solution(error, gain, sweeps)
+        cycle = _Cycle(self, source, shift)
+        for cells, patience in ((first, _PATIENCE), (min(32 * first, 6000), 4 * _PATIENCE)):
+            cycle.aggregate(communities(self.infection, self.cure, cells))
+            settling = Settling(cycle, patience)
+            error, sweeps, gain = settling.settle(aim), sweeps + settling.cycles, settling.gain
+            del settling
+            if error <= max(aim, 1e-11):
+                break
+        return cycle.solution(error, gain, sweeps)
 
 
 class _Cycle:
@@ -134,8 +132,8 @@ class _Cycle:
     With no source it seeks the eigenvector, and `shift` is minus a bound on the rate.
     """
 
-    def __init__(self, chain: MaskChain, source: Masses | None, shift: float, crew: Crew) -> None:
-        self.chain, self.shift, self.crew = chain, shift, crew
+    def __init__(self, chain: MaskChain, source: Masses | None, shift: float) -> None:
+        self.chain, self.shift = chain, shift
         self.seeks_rate, self.with_empty = source is None, shift > 0
         self.source = source or Masses.zeros(chain.nodes)
         self.colours, self.units = np.ones_like(self.source.colours), Vector.full(chain.nodes + 1, 1)
@@ -204,12 +202,12 @@ class _Cycle:
             kernels.sweep(self.tables, colour, *arrays, shift, self.with_empty, begin, end, tally)
             return tally
 
-        shares = (self.crew.share(partial(work, colour), self.blocks, self.length) for colour in (0, 1))
+        shares = (in_shares(partial(work, colour), self.blocks, self.length) for colour in (0, 1))
         return np.sum([np.sum(tallies, axis=0) for tallies in shares], axis=0)
 
     def _rescale(self, colour: int) -> None:
         work = partial(kernels.rescale, self.tables, colour, self.colours[colour], self.factors)
-        self.crew.share(work, self.blocks, self.length)
+        in_shares(work, self.blocks, self.length)
 
     def disturbance(self, rng: np.random.Generator) -> np.ndarray:
         """A random number for each node but the first, added up over the infected ones."""

@@ -11,15 +11,15 @@ thousand times its supposed error, and has to come back.
 
 import math
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from .. import _progress
-from .._limits import Limit, require_memory
-from .arithmetic import div, mul, widen
-from .crew import Crew
-from .jit import kernel, part
+from ... import _progress
+from ..._limits import Limit, require_memory
+from ..arithmetic import div, mul, widen
+from ..cores import share, thread_count
+from ..jit import kernel, part
 
 SWEEPS = Limit("FADEOUT_MAX_SWEEPS", 5000, "sweeps")
 AIM = 1e-10
@@ -30,6 +30,7 @@ _NEAR = 3.0  # changes below this are worth extrapolating,
 _LINEAR = 1e-2  # and below this they measure the gain
 _NOISE = 2e-15  # a change that rounding alone can cause
 _JOLT = 1000
+_SHARE, _MOST_SHARES = 2**16, 64  # entries that are worth a task of their own, and tasks
 _PIECE = 1024  # entries that stay in the cache while each row of the history passes
 
 
@@ -41,6 +42,21 @@ class Iteration(Protocol):
 
     def disturbance(self, rng: np.random.Generator) -> np.ndarray:
         """Single-precision numbers of about 1, alike on states that may move together."""
+
+
+def in_shares(work: Callable[[int, int], Any], count: int, entries_each: int = 1) -> list[Any]:
+    """`work(begin, end)` on threads, for ranges that cover `count` items.
+
+    The ranges are the same for any number of threads, and so is the rounding.
+    """
+    shares = max(1, min(count * entries_each // _SHARE, _MOST_SHARES, count))
+    results: list[Any] = [None] * shares
+
+    def job(index: int) -> None:
+        results[index] = work(count * index // shares, count * (index + 1) // shares)
+
+    share(job, range(shares), thread_count())
+    return results
 
 
 def history_bytes(size: int) -> int:
@@ -55,8 +71,8 @@ def _depth(size: int) -> int:
 class Settling:
     """One run of an iteration. It gives up after `patience` cycles that did not halve the change."""
 
-    def __init__(self, iteration: Iteration, crew: Crew, patience: int, gain: float = 1.0) -> None:
-        self.iteration, self.crew, self.patience, self.gain = iteration, crew, patience, gain
+    def __init__(self, iteration: Iteration, patience: int, gain: float = 1.0) -> None:
+        self.iteration, self.patience, self.gain = iteration, patience, gain
         size = len(iteration.iterate)
         require_memory(history_bytes(size), "Accelerating the sweeps")
         slots = _depth(size) + 1
@@ -127,7 +143,7 @@ class Settling:
             dots = np.zeros((3, slots))
             return _compare(*arrays, begin, end, dots), dots
 
-        shares = self.crew.share(work, len(self.before))
+        shares = in_shares(work, len(self.before))
         change, dots = max(each[0] for each in shares), np.sum([each[1] for each in shares], axis=0)
         length, mix = math.sqrt(dots[2, self.newest] / len(self.before)), np.zeros(slots)
         if not change < _NEAR:
@@ -149,7 +165,7 @@ class Settling:
 
     def _step(self, mix: np.ndarray, jolt: np.ndarray) -> None:
         arrays = self.iteration.iterate, self.before, self.changes, self.steps, self.drift, mix, jolt
-        self.crew.share(lambda begin, end: _extrapolate(*arrays, self.newest, begin, end), len(self.before))
+        in_shares(lambda begin, end: _extrapolate(*arrays, self.newest, begin, end), len(self.before))
 
 
 @part
@@ -223,9 +239,9 @@ def _extrapolate(
             extra[i] = jolt[low + i] if len(jolt) else 0.0
         for row in range(len(mix)):
             if mix[row] != 0:
-                x, f, share = steps[row, low:high], changes[row, low:high], mix[row]
+                x, f, weight = steps[row, low:high], changes[row, low:high], mix[row]
                 for i in range(len(x)):
-                    extra[i] -= share * (np.float64(x[i]) + np.float64(f[i]))
+                    extra[i] -= weight * (np.float64(x[i]) + np.float64(f[i]))
         x, f, moved = steps[newest, low:high], changes[newest, low:high], drift[low:high]
         now, then = iterate[low:high], before[low:high]
         for i in range(len(x)):
