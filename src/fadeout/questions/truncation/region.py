@@ -8,7 +8,6 @@ the question is about. Each face then moves out as far as the slope of the tail 
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Literal, TypeAlias
@@ -25,8 +24,9 @@ Scale: TypeAlias = Literal["end", "moves", "start"]  # the flow to the end, all 
 
 # By dimension: the first margin, and the most that one face may move in a round, relative to the width.
 _MARGINS = {1: 64, 2: 16, 3: 6}
-_GROWTHS = {1: 1.0, 2: 0.45, 3: 0.25}
+_GROWTHS = {1: 1.0, 2: 0.5, 3: 0.3}
 _LEAST_GROWTH = 0.04
+_OVERSHOOT = 1.2  # a little too far costs less than another round
 _PAIRED = 4  # the most dimensions in which pairs have faces
 _SOURCES = 4  # the most resting places that get a solve of their own
 _SAMPLE = 30_000  # states from which the slopes are read
@@ -77,14 +77,16 @@ class Region:
     ) -> tuple[Region, float]:
         """Each face moved `wanted` past `reach`, within reason; and the least move relative to the width."""
         most = _GROWTHS.get(self.rank, 0.15) * widths
-        steps = np.ceil(np.maximum(np.clip(wanted, _LEAST_GROWTH * widths, most), np.maximum(self.jumps, 1)))
+        steps = np.ceil(
+            np.maximum(np.clip(wanted, _LEAST_GROWTH * widths, most * widths), np.maximum(self.jumps, 1))
+        )
         bounds = np.maximum(self.bounds, (reach + steps).astype(np.int64))
         return replace(self, bounds=bounds), float((steps / widths).min())
 
     def widened(self, lattice: Lattice) -> tuple[Region, float]:
         """Every face moved as far as one round allows."""
         _, reach, widths = self.sampled(lattice, _sample(np.arange(lattice.size)))
-        return self.moved(reach, widths, math.inf)
+        return self.moved(reach, widths, widths, self.growth)
 
 
 class Guide:
@@ -149,21 +151,22 @@ class Guide:
         region, cuts, some = self.region, self.lattice.cuts, _sample(np.arange(len(self.indices)))
         heights, reach, widths = region.sampled(self.lattice, self.indices[some])
         flows = (self.times[some] * self.totals[some]).logs()
-        band = np.maximum(0.07 * widths, np.maximum(region.jumps, 1))
-        outer, inner = (
-            np.where(heights >= (reach - k * band)[:, None], flows, -np.inf).max(axis=1) for k in (1, 2)
+        band = np.maximum(0.025 * widths, np.maximum(region.jumps, 1))
+        outer, middle, inner = (
+            np.where(heights >= (reach - k * band)[:, None], flows, -np.inf).max(axis=1) for k in (1, 2, 4)
         )
         with np.errstate(all="ignore"):
-            slopes = np.nan_to_num((inner - outer) / band, nan=0, posinf=0)
+            slopes = np.nan_to_num(np.fmin(middle - outer, (inner - middle) / 2) / band, nan=0, posinf=0)
             heat = outer - slopes * band
             heat[cuts] = np.maximum(heat[cuts] - 2, self.levels) if levels is None else levels
-            # No face runs ahead of the level that the slowest can reach in this round.
-            within_reach = (heat - slopes * _GROWTHS.get(region.rank, 0.15) * widths)[cuts].max()
-            goal = min(within_reach, heat[cuts].max() - 7)
-            if self.measured:
-                goal = max(goal, float(scalars().log(target / len(cuts))))
-            wanted = np.where(heat > goal, (heat - goal) / slopes, 0)
-        return region.moved(reach, widths, wanted)
+            goal = float(scalars().log(target / len(cuts))) if self.measured else -np.inf
+            most = 2 * region.growth  # a longer stride is worth it if it is the last
+            if not ((heat - slopes * most * widths / _OVERSHOOT)[cuts] <= goal).all():
+                # No face runs ahead of the level that the slowest can reach in this round.
+                most = region.growth
+                goal = max(goal, min((heat - slopes * most * widths)[cuts].max(), heat[cuts].max() - 7))
+            wanted = np.where(heat > goal, _OVERSHOOT * (heat - goal) / slopes, 0)
+        return region.moved(reach, widths, wanted, most)
 
 
 def _sample(indices: np.ndarray) -> np.ndarray:
