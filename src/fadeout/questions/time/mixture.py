@@ -99,7 +99,12 @@ class _Mixture:
             slack = slack + self._sum("peak") * FAINTEST
         missed = abs(math.fsum(part.mass for part in self.parts.values()) + rest - 1)
         error = self.error + missed + (len(self.parts) + _NODES) * roundoff()
-        return Snapshot(law, error, "quadrature on " + "; ".join(self.methods), "estimated", slack)
+        return Snapshot(law, error, "quadrature on " + "; ".join(self._methods()), "estimated", slack)
+
+    def _methods(self) -> list[str]:
+        """Those used, less any whose name another's holds."""
+        names = [name for name in self.methods if name != "the start"] or list(self.methods)
+        return [name for name in names if not any(name != other and name in other for other in names)]
 
     def _sum(self, name: str) -> Vector:
         return sum((getattr(part, name) for part in self.parts.values()), self.zero)
@@ -145,10 +150,7 @@ class _Mixture:
         """Take out the panels that are too rough, for each entry of `law` or else in sum, and give their halves."""
         halves = []
         for panel, part in list(self.parts.items()):
-            if law is None:
-                rough = part.rough.sum()
-            else:
-                rough = part.rough.ratio_range(law + part.rough)[1]
+            rough = part.rough.sum() if law is None else part.rough.ratio_range(law + part.rough)[1]
             middle = float(panel.time(np.array(0.0 if panel.left else -0.75)))
             middle = float(np.floor(middle)) if self.floored else middle
             if rough > aim / 4 and panel.left < middle < panel.right:

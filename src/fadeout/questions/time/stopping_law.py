@@ -125,7 +125,8 @@ class StoppingLaw:
         if self._listed is not None:
             return []
         if self.discrete:
-            marks = self._call("mean") + self._call("std") * np.array([-40, -10, 0, 10, 40])
+            mean, deviation = float(self._call("mean")), float(self._call("std"))
+            marks = np.array([mean + deviation * count for count in (-40, -10, 0, 10, 40)])
         else:
             marks = self._call("ppf", [1e-9, 0.5, 1 - 1e-9])
         return [mark for mark in marks.tolist() if self.first < mark < min(self.last, LATEST)]

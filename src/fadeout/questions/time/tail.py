@@ -118,6 +118,7 @@ class Settled:
     error: Real
     method: str
     guarantee: Guarantee
+    lead: Real = 0  # for how long before `origin` the rate's error has already acted on `core`
 
     @staticmethod
     def of(tail: Tail, law: Vector, origin: Real, onset: Real, error: Real, method: str) -> Settled:
@@ -138,7 +139,7 @@ class Settled:
         """The share that is left, with its lower and upper bounds; the share that has faded, and its error."""
         context, (value, lower, upper) = scalars(self.core.bits), self.tail.fading
         span = context.mpf(time - self.origin)
-        left = [context.exp(-rate * span) for rate in (value, upper, lower)]
+        left = [context.exp(-rate * span + (value - rate) * self.lead) for rate in (value, upper, lower)]
         return left, -context.expm1(-value * span), upper / lower - 1 if value else real(0)
 
     def snapshot(self, time: Real) -> Snapshot:
@@ -195,19 +196,19 @@ class _Anchored:
         sinks = course.start[~course.moving]
         if self.rate:
             context, (value, lower, upper) = scalars(bits), tail.fading
-            error = compound(error, upper / lower - 1, context.expm1(min((upper - lower) * onset, 1)))
-            left = context.exp(-value * onset)
+            error, left = compound(error, upper / lower - 1), context.exp(-value * onset)
             if value * onset > 1:
                 more, less, error = self._most_of_the_stay(start, core * left, error)
             else:
                 more, less, error = self._early_stay(start, core, -context.expm1(-value * onset), error)
-            if not (share := (less / more).floats()).max() < 0.99:
+            if not (share := less.ratio_range(more)[1]) < 0.99:
                 return None
-            error = compound((error + 2 * roundoff(bits)) * (1 + share.max()) / (1 - share.max()))
+            doubt = context.expm1((upper - lower) * onset) * (2 * share if value * onset > 1 else 1)
+            error = compound(((error + 2 * roundoff(bits)) * (1 + share) + doubt) / (1 - share))
             core, sinks = core * left, sinks + _difference(more, less)
         method = f"the slowest mode, by {tail.rate.method}"
         settled = Settled.of(tail, course.whole(core, sinks), onset, onset, error, method)
-        return replace(settled, guarantee=weakest(settled.guarantee, self.guarantee))
+        return replace(settled, guarantee=weakest(settled.guarantee, self.guarantee), lead=onset)
 
     def _mixing_time(self) -> Real:
         course, longest = self.course, 1.01 * self.longest
