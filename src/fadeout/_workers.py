@@ -3,7 +3,8 @@
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextvars import ContextVar
 from functools import lru_cache
 from itertools import islice
 from typing import Any, TypeVar
@@ -13,6 +14,7 @@ from .engines.cores import thread_count, threads
 T = TypeVar("T")
 
 _AHEAD = 4  # tasks in flight for each worker: enough that one slow task leaves no worker idle for long
+_abandoned: ContextVar[list[bool] | None] = ContextVar("fadeout_abandoned", default=None)
 
 
 def ordered_map(function: Callable[[Any], T], items: Iterable[Any], workers: Any = None) -> Iterator[T]:
@@ -41,6 +43,12 @@ def worker_count(workers: Any) -> int:
     return int(getattr(workers, "_max_workers", None) or thread_count())
 
 
+def stop_if_abandoned() -> None:
+    """For a long task to call now and then: Ctrl-C reaches only the thread that waits for its result."""
+    if _abandoned.get():
+        raise CancelledError
+
+
 def _is_dask(workers: Any) -> bool:
     return hasattr(workers, "nthreads") and hasattr(workers, "scheduler")
 
@@ -49,7 +57,8 @@ def _submitted(function: Callable[[Any], T], items: Iterable[Any], executor: Any
     options = (
         {"pure": False} if _is_dask(executor) else {}
     )  # else Dask would hash each task, to share results
-    futures = (executor.submit(_Task(function, item), **options) for item in items)
+    abandoned: list[bool] = []
+    futures = (executor.submit(_Task(function, item, abandoned), **options) for item in items)
     waiting: deque[Any] = deque()
     try:
         with _one_blas_thread():  # where the count is the whole process's, the tasks' own limits would race
@@ -60,6 +69,7 @@ def _submitted(function: Callable[[Any], T], items: Iterable[Any], executor: Any
                 waiting.extend(islice(futures, 1))
                 yield result
     finally:
+        abandoned.append(True)
         for future in waiting:
             future.cancel()
 
@@ -67,12 +77,16 @@ def _submitted(function: Callable[[Any], T], items: Iterable[Any], executor: Any
 class _Task:
     """A call with its argument inside, where Dask does not search it for keys and futures."""
 
-    def __init__(self, function: Callable[[Any], Any], item: Any) -> None:
-        self.function, self.item = function, item
+    def __init__(self, function: Callable[[Any], Any], item: Any, abandoned: list[bool]) -> None:
+        self.function, self.item, self.abandoned = function, item, abandoned
 
     def __call__(self) -> Any:
-        with threads(1), _one_blas_thread():
-            return self.function(self.item)
+        token = _abandoned.set(self.abandoned)
+        try:
+            with threads(1), _one_blas_thread():
+                return self.function(self.item)
+        finally:
+            _abandoned.reset(token)
 
 
 def _one_blas_thread() -> Any:
