@@ -72,11 +72,14 @@ class Region:
         reach[lattice.cuts] = self.bounds[lattice.cuts]
         return heights, reach, reach + np.roll(reach, len(reach) // 2) + 1
 
+    @property
+    def growth(self) -> float:
+        return _GROWTHS.get(self.rank, 0.15)
+
     def moved(
-        self, reach: np.ndarray, widths: np.ndarray, wanted: np.ndarray | float
+        self, reach: np.ndarray, widths: np.ndarray, wanted: np.ndarray, most: float
     ) -> tuple[Region, float]:
-        """Each face moved `wanted` past `reach`, within reason; and the least move relative to the width."""
-        most = _GROWTHS.get(self.rank, 0.15) * widths
+        """Each face moved `wanted` past `reach`, by `most` widths at most; and the least move, in widths."""
         steps = np.ceil(
             np.maximum(np.clip(wanted, _LEAST_GROWTH * widths, most * widths), np.maximum(self.jumps, 1))
         )
