@@ -38,9 +38,15 @@ def roundoff(bits: int = DOUBLE) -> Real:
 
 
 def compound(*errors: Real) -> Real:
-    """The relative error of a product or quotient of numbers with these relative errors."""
-    total = sum(errors[1:], real(errors[0]))
-    return total / (1 - total) if total < 0.5 else real("inf")
+    """The relative error of a product or quotient of numbers with these relative errors.
+
+    It has the highest of their precisions, so that one plus it is not rounded back to one.
+    """
+    context = max(
+        [scalars(), *(getattr(error, "context", scalars()) for error in errors)], key=lambda c: c.prec
+    )
+    total = context.fsum(errors)
+    return total / (1 - total) if total < 0.5 else context.inf
 
 
 @contextmanager

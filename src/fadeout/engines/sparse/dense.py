@@ -16,10 +16,12 @@ from numba.extending import get_cython_function_address, intrinsic, overload
 
 from ..arithmetic import STEP, add, from_parts, mul
 from ..jit import kernel
+from .lanes import LANES, added_up, load, load_first, multiply_add, splat, store, store_first
 
 # A kernel that held BLAS's address could not be cached, so it is called by a name.
 llvmlite.binding.add_symbol("fadeout_dgemm", get_cython_function_address("scipy.linalg.cython_blas", "dgemm"))
 
+_ROWS = 12  # of a matrix, read side by side
 _HALF = 500  # scaled wide numbers lie within 2**-500 and 2**500, so that their products are doubles
 
 
@@ -36,6 +38,12 @@ def summed(n: int, a: Any, i: int, total: Any) -> Any:
 def axpy(n: int, scale: Any, a: Any, i: int, b: Any, j: int) -> None:
     """Add `scale` times n entries of a to n of b. They do not overlap."""
     b[j : j + n] += a[i : i + n] * np.array(scale, dtype=object)
+
+
+def add_rows(k: int, n: int, x: Any, i: int, a: Any, at: tuple[int, int], y: Any, j: int) -> None:
+    """Add to n entries of y, from j on, the k rows of a matrix weighed by x, from i on."""
+    for p in range(k):
+        axpy(n, x[i + p], a, at[0] + p * at[1], y, j)
 
 
 def gemm(shape: tuple[int, int, int], a: Any, at: Any, b: Any, bt: Any, c: Any, ct: Any, keep: bool) -> None:
@@ -59,9 +67,11 @@ def _dot(n: int, a: Any, i: int, b: Any, j: int, total: Any) -> Any:
 
 
 def _double_dot(n: int, a: Any, i: int, b: Any, j: int, total: Any) -> Any:
-    for t in range(n):
-        total += a[np.uint64(i + t)] * b[np.uint64(j + t)]
-    return total
+    whole, sums = n - n % LANES, splat(0.0)
+    for t in range(0, whole, LANES):
+        sums = multiply_add(load(a, i + t), load(b, j + t), sums)
+    last = load_first(a, i + whole, n - whole), load_first(b, j + whole, n - whole)
+    return added_up(total, multiply_add(last[0], last[1], sums))
 
 
 def _summed(n: int, a: Any, i: int, total: Any) -> Any:
@@ -71,14 +81,42 @@ def _summed(n: int, a: Any, i: int, total: Any) -> Any:
 
 
 def _double_summed(n: int, a: Any, i: int, total: Any) -> Any:
-    for t in range(n):
-        total += a[np.uint64(i + t)]
-    return total
+    whole = n - n % LANES
+    sums = load_first(a, i + whole, n - whole)
+    for t in range(0, whole, LANES):
+        sums = multiply_add(load(a, i + t), splat(1.0), sums)
+    return added_up(total, sums)
 
 
 def _axpy(n: int, scale: Any, a: Any, i: int, b: Any, j: int) -> None:
     for t in range(n):
         b[np.uint64(j + t)] = add(b[np.uint64(j + t)], mul(scale, a[np.uint64(i + t)]))
+
+
+def _double_axpy(n: int, scale: Any, a: Any, i: int, b: Any, j: int) -> None:
+    whole, scales = n - n % LANES, splat(scale)
+    for t in range(0, whole, LANES):
+        store(b, j + t, multiply_add(scales, load(a, i + t), load(b, j + t)))
+    if whole < n:
+        last = load_first(a, i + whole, n - whole), load_first(b, j + whole, n - whole)
+        store_first(b, j + whole, n - whole, multiply_add(scales, last[0], last[1]))
+
+
+def _double_add_rows(k: int, n: int, x: Any, i: int, a: Any, at: tuple[int, int], y: Any, j: int) -> None:
+    whole = n - n % LANES
+    for begin in range(0, k, _ROWS):
+        end = min(begin + _ROWS, k)
+        for t in range(0, whole, LANES):
+            sums = load(y, j + t)
+            for p in range(begin, end):
+                sums = multiply_add(splat(x[np.uint64(i + p)]), load(a, at[0] + p * at[1] + t), sums)
+            store(y, j + t, sums)
+        if whole < n:
+            sums = load_first(y, j + whole, n - whole)
+            for p in range(begin, end):
+                last = load_first(a, at[0] + p * at[1] + whole, n - whole)
+                sums = multiply_add(splat(x[np.uint64(i + p)]), last, sums)
+            store_first(y, j + whole, n - whole, sums)
 
 
 @intrinsic
@@ -163,7 +201,7 @@ def _wide_gemm(
             c[place] = add(c[place], term) if keep else term
 
 
-def _compile_as(plain: Any, wide: Any, double: Any, **options: Any) -> None:
+def _compile_as(plain: Any, wide: Any, double: Any) -> None:
     def choose(wanted: type, body: Any) -> Any:
         def chosen(*arguments: Any) -> Any:
             array = next(each for each in arguments if isinstance(each, types.Array))
@@ -173,11 +211,11 @@ def _compile_as(plain: Any, wide: Any, double: Any, **options: Any) -> None:
 
     shared = {"error_model": "numpy"}
     overload(plain, jit_options={**shared, "_nrt": True}, strict=False)(choose(types.Complex, wide))
-    overload(plain, jit_options=shared | options, strict=False)(choose(types.Float, double))
+    overload(plain, jit_options=shared, strict=False)(choose(types.Float, double))
 
 
-_ANY_ORDER = {"reassoc", "contract"}  # the terms of these sums have one sign, so their order is free
-_compile_as(dot, _dot, _double_dot, fastmath=_ANY_ORDER)
-_compile_as(summed, _summed, _double_summed, fastmath=_ANY_ORDER)
-_compile_as(axpy, _axpy, _axpy)
+_compile_as(dot, _dot, _double_dot)
+_compile_as(summed, _summed, _double_summed)
+_compile_as(axpy, _axpy, _double_axpy)
+_compile_as(add_rows, add_rows, _double_add_rows)
 _compile_as(gemm, _wide_gemm, _double_gemm)

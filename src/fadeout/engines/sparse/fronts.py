@@ -14,13 +14,15 @@ import numpy as np
 from ..arithmetic import add, div, less, mul
 from ..jit import kernel, part
 from .dense import axpy, gemm, summed
+from .lanes import LANES
 
 STRIP = 256  # rows of the parent's update that are made at once
 _PANEL = 16  # pivots that are eliminated by loops, between products
+_ROW = _PANEL + LANES  # a panel's row and its exit, in whole vectors
 
 
 def work_size(widest: int) -> int:
-    return _PANEL * (2 * widest + 2 * _PANEL + 2)
+    return _PANEL * (2 * widest + 2 * _ROW + 2)
 
 
 @kernel(_nrt=False)
@@ -150,23 +152,25 @@ def _count_below(slots: np.ndarray, edge: int, width: int, bound: int) -> int:
 @part
 def _invert(store: np.ndarray, top: int, k: int, length: int, work: np.ndarray, zero: Any, one: Any) -> Any:
     """Turn [F, B] into [G, W], a panel of pivots at a time. Returns a pivot that is not positive, or one."""
-    square = _PANEL * (_PANEL + 1)
+    square = _PANEL * _ROW
     rows, columns = 2 * square, 2 * square + _PANEL * length
     for begin in range(0, k, _PANEL):
         n, panel = min(_PANEL, k - begin), top + begin * length
         # The panel alone, with all that lies beyond it as its exit.
         for p in range(n):
             row = panel + p * length + begin
+            for q in range(_ROW):
+                work[np.uint64(p * _ROW + q)] = zero
             for q in range(n):
-                work[np.uint64(p * (n + 1) + q)] = store[np.uint64(row + q)]
+                work[np.uint64(p * _ROW + q)] = store[np.uint64(row + q)]
                 store[np.uint64(row + q)] = one if p == q else zero
-            work[p * (n + 1) + n] = summed(length - begin - n, store, row + n, zero)
+            work[p * _ROW + n] = summed(length - begin - n, store, row + n, zero)
         pivot = _invert_panel(work, n, zero, one)
         if not less(zero, pivot):
             return pivot
         for p in range(n):
             for q in range(n):
-                work[np.uint64(square + q * n + p)] = work[np.uint64(p * (n + 1) + q)]
+                work[np.uint64(square + q * n + p)] = work[np.uint64(p * _ROW + q)]
         gemm((n, length, n), work, (square, n), store, (panel, length), work, (rows, length), False)
         if n < k:  # the other pivots now reach what the panel leads to
             for i in range(k):
@@ -181,17 +185,20 @@ def _invert(store: np.ndarray, top: int, k: int, length: int, work: np.ndarray, 
 
 @part
 def _invert_panel(work: np.ndarray, n: int, zero: Any, one: Any) -> Any:
+    padded = (n + LANES) // LANES * LANES
     for p in range(n):
-        row = p * (n + 1)
-        pivot = summed(n - p, work, row + p + 1, zero)
+        row, pivot = p * _ROW, zero
+        for q in range(p + 1, n + 1):
+            pivot = add(pivot, work[np.uint64(row + q)])
         if not less(zero, pivot):
             return pivot
-        work[row + p], inverse = one, div(one, pivot)
+        work[row + p], inverse = zero, div(one, pivot)
         for q in range(n + 1):
             work[np.uint64(row + q)] = mul(work[np.uint64(row + q)], inverse)
         for i in range(n):
-            rate = work[np.uint64(i * (n + 1) + p)]
-            if i != p and rate != zero:
-                work[np.uint64(i * (n + 1) + p)] = zero
-                axpy(n + 1, rate, work, row, work, i * (n + 1))
+            rate = work[np.uint64(i * _ROW + p)]
+            if rate != zero:
+                axpy(padded, rate, work, row, work, i * _ROW)
+                work[np.uint64(i * _ROW + p)] = mul(rate, inverse)
+        work[row + p] = inverse
     return one

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arithmetic import add
 from ..jit import kernel
-from .dense import axpy, dot
+from .dense import add_rows, dot
 
 
 @kernel(_nrt=False)
@@ -48,9 +48,8 @@ def forward(
                 work[slot] = add(work[slot], carried[np.uint64(edge + t)])
             child = fronts[child]["sibling"]
         for p in range(k):
-            z = x[np.uint64(own + p)] = work[p] if left else dot(k, store, top + p * length, work, 0, zero)
-            if z != zero:
-                axpy(b, z, store, top + p * length + k if left else top + k * length + p * b, work, k)
+            x[np.uint64(own + p)] = work[p] if left else dot(k, store, top + p * length, work, 0, zero)
+        add_rows(k, b, x, own, store, (top + k, length) if left else (top + k * length, b), work, k)
         for j in range(b):
             carried[np.uint64(front["edge"] + j)] = work[np.uint64(k + j)]
 
@@ -78,5 +77,4 @@ def backward(
             total = work[np.uint64(b + p)] = dot(b, store, row, work, 0, x[np.uint64(own + p)])
             x[np.uint64(own + p)] = zero if left else total
         if left:
-            for p in range(k):
-                axpy(k, work[np.uint64(b + p)], store, top + p * length, x, own)
+            add_rows(k, k, work, b, store, (top, length), x, own)
