@@ -1,0 +1,1 @@
+"""Pictures of results. Matplotlib is loaded only when one is drawn."""

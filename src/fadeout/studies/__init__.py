@@ -1,0 +1,1 @@
+"""What would change the outcome: sensitivities, critical values and sweeps."""
