@@ -232,6 +232,13 @@ def test_labels_and_variables_beside_the_transitions(tmp_path, labels):
         fo.read_chain(tmp_path / "a.b.TRA.gz")
 
 
+def test_a_line_has_a_limit(monkeypatch):
+    monkeypatch.setenv("FADEOUT_MAX_LINE_BYTES", "7")
+    assert moves(read("0 1 0.1\n1 0 2.5\n1 2 3\n")) == RATES
+    with pytest.raises(fo.FadeoutError, match="FADEOUT_MAX_LINE_BYTES"):
+        read("0 1 0.1\n1 0 2.50\n1 2 3\n")
+
+
 def test_drn_labels():
     assert read(DRN).labels == {"init": [0], "very ill": [1], "sick": [1], "done": [2]}
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ import fadeout as fo
 from .._errors import FadeoutError
 
 _SHOWN = 5  # of the likeliest states or nodes
+_QUANTILE_WORK = "5e9"
 _QUANTILES = (
     ("0.5", "median_extinction_time", "Median"),
     ("0.05", "extinction_time_5_percent", "5% are over by"),
@@ -73,6 +75,7 @@ class Answers:
         return self.kind == "Population" or bool(self.model._process.ended.any())
 
     def summarise(self) -> None:
+        self.section = ""
         if self.ends:
             with self.attempt("mean_extinction_time", "Mean extinction time", main=True) as give:
                 give(self.time.mean())
@@ -91,6 +94,9 @@ class Answers:
                 give(fo.theory.threshold_bound(self.model))
 
     def _lifetime(self) -> None:
+        if self.items[0].value == np.inf:
+            with self.attempt("extinction_probability", "Chance it ever ends") as give:
+                give(_ended_mass(self.ask(fo.absorption)))
         with self.attempt("extinction_time_std", "Standard deviation") as give:
             give(self.time.std())
         law, fault = None, None
@@ -114,10 +120,14 @@ class Answers:
                 self._likeliest("absorption", self.ask(fo.absorption))
 
     def _quantiles(self) -> None:
+        """Nobody asked for these, so they are not worth high precision or a long wait."""
+        time = self.time
+        if self.options.keys() & {"digits", "rtol"}:
+            usual = self.options_of(fo.extinction_time) | {"digits": None, "rtol": None}
+            time = fo.extinction_time(self.model, **usual)
         try:
-            if not hasattr(self.time, "ppf"):
-                return
-            times = self.time.ppf([chance for chance, _, _ in _QUANTILES])
+            with _unless_set("FADEOUT_MAX_TIME_WORK", _QUANTILE_WORK):
+                times = time.ppf([chance for chance, _, _ in _QUANTILES])
         except FadeoutError as error:
             self.items += [Item(key, label, reason=str(error)) for _, key, label in _QUANTILES]
         else:
@@ -152,16 +162,16 @@ class Answers:
             for node, chance in ranked[:_SHOWN]:
                 self.add("node_probability", str(node), chance, of=str(node))
 
-    def _variables(self, law: Any) -> dict[str, str | None]:
+    def _variables(self, space: Any) -> dict[str, str | None]:
         """What has a mean: each one's name for people, and for the law."""
         if self.kind in ("SIS", "NetworkSIS"):
             return {"infected": None}
-        names = law._space.species if self.kind == "Population" else law._space.variables
-        numbered = self.kind == "Chain" and isinstance(law._space.label(0), int)
+        names = space.species if self.kind == "Population" else space.variables
+        numbered = self.kind == "Chain" and isinstance(space.label(0), int)
         return {name: name for name in names} or ({"state": None} if numbered else {})
 
     def _means(self, key: str, label: str, law: Any, **place: Any) -> None:
-        for shown, name in self._variables(law).items():
+        for shown, name in self._variables(law._space).items():
             with self.attempt(key, label.format(shown), of=shown, **place) as give:
                 give(law.mean(name))
 
@@ -183,26 +193,45 @@ class Answers:
                     zip(times, self.time._curve(curve, times), strict=True) if self.ends else ()
                 ):
                     self.add(key, label, chance, at=time)
+        if self.kind == "Chain" and self.ends and not self._variables(self.model._space):
+            return
         with self.attempt("transient_mean", "Mean"):
-            if self.kind != "Chain" or not self.ends:  # a chain's exit has no value
-                for time, law in zip(times, self.ask(fo.transient, times), strict=True):
-                    self._transient(time, law)
-
-    def _transient(self, time: str, law: Any) -> None:
-        if self.kind != "Population" or self.model.edge != "leak":
-            self._means("transient_mean", "Mean {}", law, at=time)
-        if self.kind == "Chain" and not self._variables(law):
-            for state in [item.of for item in self.items if item.key == "stationary_probability"]:
-                self.add("transient_probability", f"Chance of {state}", law[state], at=time, of=state)
+            for time, law in zip(times, self.ask(fo.transient, times), strict=True):
+                self._means_in_time("transient", law, at=time)
+                if not self._variables(law._space):
+                    for state in [item.of for item in self.items if item.key == "stationary_probability"]:
+                        self.add("transient_probability", f"Chance of {state}", law[state], at=time, of=state)
 
     def at_random_time(self, rate: str) -> None:
         self.section = f"At a random time that comes at the rate {rate}"
         with self.attempt("stopped_survival", "Chance it lasts") as give:
             law = self.ask(fo.stopped, rate=rate)
             give(law.survival)
-            if not law._space.sinks or self.kind == "Population":
-                self._means("stopped_mean", "Mean {}", law)
-            if self.ends and law.survival:
-                self._means("stopped_mean_given_survival", "Mean {} if it lasts", law.given_survival())
+            self._means_in_time("stopped", law, both=self.ends)
             if self.kind == "Chain":
                 self._likeliest("stopped_probability", law)
+
+    def _means_in_time(self, key: str, law: Any, *, both: bool = False, **place: Any) -> None:
+        """An exit or a leak has no value, so where there is one only the means given survival exist."""
+        lost = self.model.edge == "leak" if self.kind == "Population" else bool(law._space.sinks)
+        if not lost:
+            self._means(f"{key}_mean", "Mean {}", law, **place)
+        if (lost or both) and law.survival:
+            self._means(f"{key}_mean_given_survival", "Mean {} if it lasts", law.given_survival(), **place)
+
+
+@contextmanager
+def _unless_set(variable: str, value: str) -> Iterator[None]:
+    ours = variable not in os.environ
+    os.environ.setdefault(variable, value)
+    try:
+        yield
+    finally:
+        if ours:
+            del os.environ[variable]
+
+
+def _ended_mass(law: Any) -> Any:
+    """Summed, as one minus the survival would lose a small chance."""
+    weights = law._weights[~law._living()]
+    return law._estimate(weights.sum(), weights.sum_error, span=1)

@@ -36,7 +36,7 @@ def _examples(*lines: str) -> str:
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"fadeout {fo.__version__}")
+        print(f"fadeout {fo.__version__}", flush=True)
         raise typer.Exit
 
 

@@ -41,6 +41,7 @@ class Asked:
             "For --critical: mean-time=T, decay-rate=R, or survival=P@T (a chance at a time).",
         ),
     ] = None
+    integer: Annotated[bool, flag("--integer", None, "For --critical: find the first whole number.")] = False
     sweep: Annotated[
         list[str] | None,
         flag(

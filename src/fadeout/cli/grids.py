@@ -10,6 +10,10 @@ from .._limits import Limit
 POINTS = Limit("FADEOUT_MAX_POINTS", 1_000_000, "points")
 
 
+def check_count(count: int, what: str) -> None:
+    POINTS.check(count, what)
+
+
 def values(text: str, name: str) -> list[str]:
     """Each as exact text. START:STOP:COUNT includes both ends, and with :log steps by a constant factor."""
     if ":" not in text:
@@ -23,7 +27,7 @@ def values(text: str, name: str) -> list[str]:
             f"{name} has the range {text!r}: write START:STOP:COUNT, with :log after it for equal factors."
         )
     start, stop = exact(parts[0], f"The start of {name}"), exact(parts[1], f"The stop of {name}")
-    POINTS.check(count := whole(parts[2], f"The count of {name}", 1), name)
+    check_count(count := whole(parts[2], f"The count of {name}", 1), name)
     steps = max(count - 1, 1)
     if len(parts) == 3:
         return list(dict.fromkeys(as_text(start + (stop - start) * k / steps) for k in range(count)))

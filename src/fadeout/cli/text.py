@@ -21,12 +21,12 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
 
 
-def summary(facts: Mapping[str, Any], items: list[Item]) -> str:
+def summary(facts: Mapping[str, Any], items: list[Item], digits: int) -> str:
     lines, section = list(_read(facts)), None
     timed = [item for item in items if item.at is not None and item.value is not None]
     answered = [item for item in items if item.at is None and item.value is not None]
     left = min(max((len(_label(item)) for item in items if item.at is None), default=0), _WIDEST_COLUMN)
-    middle = min(max((len(_number(item.value)) for item in answered), default=0), _WIDEST_COLUMN)
+    middle = min(max((len(_number(item.value, digits)) for item in answered), default=0), _WIDEST_COLUMN)
     reasons = set()
     for item in items:
         if item.section != section:
@@ -34,9 +34,9 @@ def summary(facts: Mapping[str, Any], items: list[Item]) -> str:
             lines += ["", section] if section else [""]
         label = f"{_label(item):<{left}}  "
         if item.at is not None and item.value is not None:
-            lines += _by_time(timed) if item is timed[0] else []
+            lines += _by_time(timed, digits) if item is timed[0] else []
         elif item.value is not None:
-            lines.append(f"{label}{_number(item.value):<{middle}}  {_error(item.value)}".rstrip())
+            lines.append(f"{label}{_number(item.value, digits):<{middle}}  {_error(item.value)}".rstrip())
         else:
             reason = "for the same reason" if item.reason in reasons else item.reason
             reasons.add(item.reason)
@@ -47,21 +47,39 @@ def summary(facts: Mapping[str, Any], items: list[Item]) -> str:
     return printable("\n".join(lines)) + "\n"
 
 
-def aligned(rows: list[list[str]]) -> list[str]:
+def _aligned(rows: list[list[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(["", *map(str.ljust, row, widths)]).rstrip() for row in rows]
 
 
-def _by_time(items: list[Item]) -> list[str]:
+def sweep(facts: Mapping[str, Any], table: Any) -> str:
+    return printable("\n".join([*_read(facts), "", str(table)])) + "\n"
+
+
+def title(facts: Mapping[str, Any]) -> str:
+    return printable(next(_read(facts)))
+
+
+def headline(items: list[Item]) -> list[tuple[str, str]]:
+    """The labels and numbers that head a picture."""
+    shown = (
+        item
+        for item in items
+        if item.value is not None and (item.main or item.key == "median_extinction_time")
+    )
+    return [(item.label, _number(item.value, 8)) for item in shown]
+
+
+def _by_time(items: list[Item], digits: int) -> list[str]:
     """A row for each time, and below them each column's largest error."""
     labels, times = dict.fromkeys(item.label for item in items), dict.fromkeys(str(item.at) for item in items)
-    cells = {(item.at, item.label): _number(item.value) for item in items}
+    cells = {(item.at, item.label): _number(item.value, digits) for item in items}
     worst = (
         max((item.value for item in items if item.label == label), key=lambda each: each.error)
         for label in labels
     )
     body = [[time, *(cells.get((time, label), "") for label in labels)] for time in times]
-    return aligned([["Time", *labels], *body, ["", *map(_error, worst)]])
+    return _aligned([["Time", *labels], *body, ["", *map(_error, worst)]])
 
 
 def _label(item: Item) -> str:
@@ -75,10 +93,19 @@ def _wrapped(text: str, label: str) -> str:
     )
 
 
-def _number(value: Any) -> str:
+def _number(value: Any, digits: int = 16) -> str:
+    """The digits that the error justifies, up to `digits`."""
     if (text := str(value)) == "inf":
         return "infinite"
-    return format(value, ".17g") if len(text) > 20 and not getattr(value, "error", 1) else text
+    if (
+        "±" in text
+        or len(text.partition("e")[0].replace(".", "").lstrip("-0")) <= digits
+        or isinstance(value, int)
+    ):
+        return text
+    from mpmath import libmp
+
+    return str(libmp.to_str(value.value._mpf_, digits, strip_zeros=False, min_fixed=-5))
 
 
 def _error(value: Estimate | int) -> str:

@@ -78,9 +78,10 @@ def read_grid(table: Table, dialect: Dialect, *, missing: bool = False) -> Tripl
 
 def not_square(table: Table) -> str:
     table, _ = untitled(table)
-    if (count := sum(1 for _ in table)) == table.width:
+    if (count := sum(1 for _ in islice(table, table.width + 1001))) == table.width:
         return "it is not a square matrix of numbers with the same names above and beside it"
-    return f"it is {count:,} by {table.width:,} cells, so it is not a square matrix"
+    rows = f"over {count - 1:,}" if count > table.width + 1000 else f"{count:,}"
+    return f"it is {rows} by {table.width:,} cells, so it is not a square matrix"
 
 
 def _is_entry(cell: str) -> bool:

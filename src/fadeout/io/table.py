@@ -13,9 +13,12 @@ from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
-from .._errors import InputError, warn
+from .._errors import InputError, LimitError, warn
+from .._limits import Limit
 from .numerals import Numbers, is_number, read_numbers
 from .source import Source
+
+LINE_LENGTH = Limit("FADEOUT_MAX_LINE_BYTES", 10_000_000, "bytes in a line")
 
 SPACE = " "  # as a delimiter: any run of spaces and tabs
 
@@ -77,6 +80,12 @@ class Table:
     decimal: str | None = None
     skipped: int = 0
     kept: frozenset[int] = frozenset()
+
+    def __post_init__(self) -> None:
+        at, longest = 0, LINE_LENGTH.value
+        while len(self.data) - at > longest:
+            if not (at := self.data.rfind(b"\n", at, at + longest + 1) + 1):
+                raise LimitError(f"{self.name} has too long a line. {LINE_LENGTH.remedy}")
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Every line with its number, comments included."""

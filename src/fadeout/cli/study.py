@@ -1,0 +1,128 @@
+"""The flags of the studies, as calls of `sensitivity`, `critical_value` and `sweep`."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import fadeout as fo
+
+from .._errors import InputError
+from .._exact import exact
+from . import grids
+from .flags import Asked, assignment
+
+if TYPE_CHECKING:
+    from .answers import Answers
+
+_SHOWN = 10  # of the transitions, nodes or links that matter most
+_GOALS = "--goal mean-time=100, --goal decay-rate=1e-6, or --goal survival=0.95@100"
+
+
+@dataclass(frozen=True)
+class Search:
+    """Which `parameter`, `between` which values, should meet the `goal`, given as `critical_value`'s
+    keywords."""
+
+    parameter: str
+    between: tuple[str, str]
+    goal: dict[str, str]
+    integer: bool
+
+    def words(self) -> str:
+        if "survival" in self.goal:
+            return f"a chance of {self.goal['survival']} to last until {self.goal['time']}"
+        ((name, value),) = self.goal.items()
+        return f"a {name.replace('_', ' ')} of {value}"
+
+
+def read_search(asked: Asked) -> Search | None:
+    if asked.critical is None:
+        if asked.goal is not None or asked.integer:
+            raise InputError("--goal and --integer belong to --critical: add it, as in --critical r0=1:3.")
+        return None
+    parameter, ends = assignment(asked.critical, "--critical", "r0=1:3")
+    low, _, high = ends.partition(":")
+    if not high or ":" in high:
+        raise InputError(f"--critical is {asked.critical!r}: give two ends, as in --critical r0=1:3.")
+    name, _, value = (part.strip() for part in (asked.goal or "").partition("="))
+    goal = {name.replace("-", "_"): value}
+    if name == "survival":
+        goal = dict(zip(("survival", "time"), value.split("@", 1), strict=False))
+    if set(goal) not in ({"mean_time"}, {"decay_rate"}, {"survival", "time"}):
+        raise InputError(f"--critical needs a goal: give {_GOALS}.")
+    for text in (low, high, *goal.values()):
+        exact(text, "A value of --critical or --goal")
+    return Search(parameter, (low, high), goal, asked.integer)
+
+
+def read_grid(asked: Asked) -> dict[str, list[str]]:
+    if not asked.sweep:
+        if asked.checkpoint is not None:
+            raise InputError("--checkpoint keeps the points of a sweep: add --sweep, or leave it out.")
+        return {}
+    if asked.critical is not None:
+        raise InputError("--sweep and --critical are two studies: give one at a time.")
+    ranges = [assignment(text, "--sweep", "r0=1:3:21") for text in asked.sweep]
+    grid = {name: grids.values(text, f"--sweep {name}") for name, text in ranges}
+    if len(grid) < len(ranges):
+        raise InputError("--sweep names a parameter twice: give all its values at once, with commas between.")
+    grids.check_count(math.prod(map(len, grid.values())), "The sweep")
+    return grid
+
+
+def add_sensitivities(answers: Answers) -> Any:
+    """Returns them, or None if they cannot be had."""
+    from ..studies.sensitivity import key_text
+
+    answers.section = "Sensitivity: the change of the decay rate in %, for 1% more of"
+    with answers.attempt("sensitivity", "Each parameter"):
+        found = answers.ask(fo.sensitivity)
+        for key, title, part in (
+            ("sensitivity", answers.section, found),
+            ("node_sensitivity", "The cure rates that matter most", found.nodes),
+            ("link_sensitivity", "The links that matter most", found.links),
+        ):
+            answers.section = title
+            every = key == "sensitivity" and answers.kind != "Chain"
+            for name, value in () if part is None else part.ranked(len(part) if every else _SHOWN):
+                answers.add(key, key_text(name), value, of=key_text(name))
+        return found
+    return None
+
+
+def add_critical_value(answers: Answers, search: Search) -> None:
+    """A search that fails ends the run, as it is what was asked for."""
+    between, integer = search.between, search.integer or None
+    value = answers.ask(fo.critical_value, search.parameter, between=between, integer=integer, **search.goal)
+    answers.section = f"Critical value, for {search.words()}"
+    answers.add("critical_value", search.parameter, value, of=search.parameter)
+
+
+def sweep(
+    model: Any, grid: dict[str, list[str]], asked: Asked, times: list[str], options: dict[str, Any]
+) -> Any:
+    from ..studies.sweep import usual_questions
+
+    questions = dict(usual_questions(model))
+    questions |= {f"survival_at_{time}": _Survival(time=time) for time in times}
+    if asked.stop_rate is not None:
+        questions["stopped_survival"] = _Survival(rate=asked.stop_rate)
+    if asked.sensitivity:
+        questions["sensitivity"] = fo.sensitivity
+    return fo.sweep(questions, model, grid, checkpoint=asked.checkpoint, **options)
+
+
+@dataclass(frozen=True)
+class _Survival:
+    """A sweep's question: the chance to last until a `time`, or until a random time that comes at a
+    `rate`."""
+
+    time: str | None = None
+    rate: str | None = None
+
+    def __call__(self, model: Any, *, rtol: Any = None, digits: int | None = None) -> Any:
+        if self.time is None:
+            return fo.stopped(model, rate=self.rate, rtol=rtol, digits=digits).survival
+        return fo.extinction_time(model, rtol=rtol, digits=digits)._curve("sf", [self.time])[0]
