@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,10 @@ class Entries:
         """A copy of a dense or sparse matrix, a table with its states' names, or a reader's entries."""
         if isinstance(matrix, Entries):
             entries = matrix
+        elif isinstance(matrix, str | PathLike):
+            raise InputError(
+                f"Chain takes a matrix, not the name {str(matrix)!r}: open a file with read_chain."
+            )
         else:
             matrix = matrix if hasattr(matrix, "tocoo") or hasattr(matrix, "columns") else as_array(matrix)
             if len(shape := matrix.shape) != 2 or shape[0] != shape[1] or not shape[0]:

@@ -100,5 +100,5 @@ def as_array(values: Any) -> np.ndarray:
         array = np.asarray(values)
     except ValueError:
         raise InputError("The rows are of unequal length: give each the same number of entries.") from None
-    plain = array.dtype.kind in "biu" or (array.dtype.kind == "f" and not (np.abs(array) > 2**53).any())
+    plain = array.dtype.kind in "biu" or (array.dtype.kind == "f" and not (np.abs(array) >= 2**53).any())
     return array if plain else np.asarray(values, dtype=object)

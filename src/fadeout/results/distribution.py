@@ -7,9 +7,10 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from mpmath import libmp, mp
 
 from .._errors import AccuracyError, InputError
-from .._precision import Real, compound, real, roundoff
+from .._precision import DOUBLE, Real, compound, real, roundoff
 from .estimate import Estimate, Guarantee
 from .states import StateSpace
 
@@ -121,9 +122,13 @@ class Distribution:
         drift = self._expect(above, weights, 1, rounded) - self._expect(below, weights, 1, rounded)
         variance = second - drift**2
         if variance.value < 0:
-            raise AccuracyError("The standard deviation is lost in this law's error: ask with a smaller rtol.")
+            raise AccuracyError(
+                "The standard deviation is lost in this law's error: ask with a smaller rtol."
+            )
         if variance.lower < 0:  # a variance cannot be negative, so zero bounds it too
-            variance = Estimate(variance.value, 0, variance.upper, method=self.method, guarantee=self.guarantee)
+            variance = Estimate(
+                variance.value, 0, variance.upper, method=self.method, guarantee=self.guarantee
+            )
         return variance.sqrt()
 
     def marginal(self, name: str) -> Distribution:
@@ -155,7 +160,13 @@ class Distribution:
 
     def _like(self, space: StateSpace, indices: np.ndarray, weights: Vector, error: Real) -> Distribution:
         return Distribution(
-            space, indices, weights, error, method=self.method, guarantee=self.guarantee, entrywise=self.entrywise
+            space,
+            indices,
+            weights,
+            error,
+            method=self.method,
+            guarantee=self.guarantee,
+            entrywise=self.entrywise,
         )
 
     def _values(self, name: str | None, convert: bool = True) -> tuple[np.ndarray, Vector]:
@@ -183,10 +194,8 @@ class Distribution:
 
 
 def _portable(error: Real) -> Real:
-    """A bound as a plain mpmath number, which can be pickled."""
-    from mpmath import mp
-
-    return mp.make_mpf(real(error)._mpf_)
+    """A bound rounded up to a plain mpmath number, which pickling leaves as it is."""
+    return mp.make_mpf(libmp.mpf_pos(real(error)._mpf_, DOUBLE, "c"))
 
 
 def _frozen(array: np.ndarray) -> np.ndarray:

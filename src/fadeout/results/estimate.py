@@ -119,7 +119,7 @@ class Estimate:
             return libmp.to_str(self._value, libmp.prec_to_dps(self._bits)).lstrip("+").removesuffix(".0")
         radius, context = self._radius(), scalars()
         if not self or not context.isfinite(radius):
-            return f"{libmp.to_str(self._value, 3)} ± {libmp.to_str(radius._mpf_, 2)}"
+            return f"{libmp.to_str(self._value, 3).removesuffix('.0')} ± {libmp.to_str(radius._mpf_, 2)}"
         # The last digit shown is off by at most one, the rounding to it included.
         leading = int(context.floor(context.log10(abs(real(self.value)))))
         digits = leading + 1 - int(context.ceil(context.log10(2 * radius)))

@@ -21,11 +21,6 @@ _HUGE = 1e9  # flops: a front this large is always made in strips, which keeps C
 _SHARED_SOLVE = 1_000_000  # entries: a smaller factor is solved on one thread
 
 
-class BadPivot(ArithmeticError):
-    def __init__(self, pivot: Any) -> None:
-        self.pivot = pivot
-
-
 def peak_entries(analysis: Analysis) -> int:
     """The most numbers that a factorisation holds at once."""
     tree, waves = analysis.plan
@@ -51,8 +46,8 @@ class Elimination:
         """How far below zero a chance of exit has gone, which only a negative shift can cause."""
         return -min((to_real(least, self._bits) for _, least in self._outcomes.values()), default=0)
 
-    def factor(self) -> None:
-        """Fill `store`, or raise `BadPivot`."""
+    def factor(self) -> Any:
+        """Fill `store`. If a pivot is not positive, stop and return it."""
         inboxes: dict[int, np.ndarray] = {-1: self._room(0)}
         rooms = {piece.last: piece.inbox for wave in self.waves for piece in wave if piece.above}
 
@@ -75,8 +70,9 @@ class Elimination:
                     advance(piece.flops)
                 for piece in wave:
                     if (pivot := self._outcomes[piece.last][0]) != self.one:
-                        raise BadPivot(pivot)
+                        return pivot
         del self._numbers
+        return None
 
     def _room(self, size: int) -> np.ndarray:
         return np.empty(size, self.store.dtype)

@@ -24,7 +24,7 @@ from ..arithmetic import div, mul, to_double
 from ..jit import kernel
 from ..seam import Factor, Singular
 from ..vector import Vector, scalar
-from .elimination import BadPivot, Elimination, peak_entries
+from .elimination import Elimination, peak_entries
 
 if TYPE_CHECKING:
     from ..links import Links
@@ -87,8 +87,8 @@ class SparseFactor(Factor):
 
     # Factoring
 
-    def _eliminated(self, rates: np.ndarray, exits: np.ndarray) -> Elimination:
-        """Raises `BadPivot`, or `Swamped`."""
+    def _eliminated(self, rates: np.ndarray, exits: np.ndarray) -> Elimination | None:
+        """None where doubles ran out of range. Raises `Singular` or `Swamped`."""
         analysis, bits, what = self.analysis, self.rates.bits, f"Eliminating {self.rates.size:,} states"
         if analysis.flops == math.inf:
             raise LimitError(
@@ -98,13 +98,13 @@ class SparseFactor(Factor):
         require_memory(rates.itemsize * peak_entries(analysis), what)
         zero, one = (0.0, 1.0) if rates.dtype == float else (scalar(n, bits) for n in (0, 1))
         elimination = Elimination(analysis, rates, exits[analysis.states], zero, one, bits)
-        try:
-            elimination.factor()
-        finally:
-            self.growth = elimination.growth
-            if self.growth * roundoff(bits) > 1e-5:
-                raise Swamped(self.growth)
-        return elimination
+        pivot = elimination.factor()
+        self.growth = elimination.growth
+        if self.growth * roundoff(bits) > 1e-5:
+            raise Swamped(self.growth)
+        if pivot is not None and (rates.dtype != float or pivot < 0):
+            raise Singular
+        return elimination if pivot is None else None
 
     def _numbers(self) -> tuple[Vector, Vector]:
         """The rates, and the exits before the shift."""
@@ -127,11 +127,7 @@ class SparseFactor(Factor):
             values, exits = rates.values * scale, rates.exits * scale
         else:
             values, exits = ((numbers * self._scale).floats() for numbers in self._numbers())
-        try:
-            doubles = self._eliminated(values, exits + shift)
-        except BadPivot as bad:
-            if bad.pivot < 0:
-                raise Singular from None
+        if (doubles := self._eliminated(values, exits + shift)) is None:
             return
         longest = float(doubles.solve(np.ones(rates.size), left=False).max())
         if longest < _LONGEST:
@@ -140,11 +136,8 @@ class SparseFactor(Factor):
     def _make_unbounded(self) -> None:
         self._doubles, self._tails = None, {}
         values, exits = self._numbers()
-        try:
-            with working(values.bits):
-                self._unbounded = self._eliminated(values.data, (exits + self.shift).data)
-        except BadPivot:
-            raise Singular from None
+        with working(values.bits):
+            self._unbounded = self._eliminated(values.data, (exits + self.shift).data)
 
     # Solving
 
