@@ -89,9 +89,11 @@ class Answers:
         else:
             self._long_run()
         if self.kind == "NetworkSIS":
+            from ..theory.graphs import threshold_bound
+
             self.section = "Epidemic threshold"
             with self.attempt("threshold_bound", "beta / delta is at least") as give:
-                give(fo.theory.threshold_bound(self.model))
+                give(threshold_bound(self.model))
 
     def _lifetime(self) -> None:
         if self.items[0].value == np.inf:

@@ -187,7 +187,7 @@ def network(
             notes.append("its weights are not used without --weight weight")
         infected = None if start is None else _nodes(start, graph)
         model = fo.NetworkSIS(graph, beta=beta, delta=delta, epsilon=epsilon, weight=weight, start=infected)
-        answer(model, file=file, notes=notes)
+        answer(model, file=file, notes=notes, start=None if infected is None else list(model.start))
 
 
 def _nodes(texts: list[str], graph: Any) -> list[Any]:

@@ -157,5 +157,5 @@ def _shown_warnings() -> Iterator[list[str]]:
                 print(f"Warning: {text.printable(str(message))}", file=sys.stderr)
 
         warnings.simplefilter("always", FadeoutWarning)
-        warnings.showwarning = show  # type: ignore[assignment]
+        warnings.showwarning = show
         yield seen

@@ -153,6 +153,7 @@ def _read(facts: Mapping[str, Any]) -> Iterator[str]:
         yield from (_wrapped(note, "  ") for note in facts["notes"])
         rates = {name: facts[name] for name in ("beta", "delta", "epsilon", "weight") if name in facts}
         yield f"SIS epidemic: {_listed(rates)}"
+        yield _wrapped(f"{', '.join(map(str, facts.get('start', ['all'])))} infected", "Start: ")
 
 
 def _listed(values: Mapping[str, Any]) -> str:

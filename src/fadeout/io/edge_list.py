@@ -56,7 +56,8 @@ def read_network_table(table: Table, dialect: Dialect) -> Listed:
         if dialect.header is None and columns.names is None:
             _check_first_row(listed, cells[roles["source"]], cells[roles["target"]], lines[0])
     listed.timed, listed.directed = "time" in roles, bool(konect and konect[1] == "asym")
-    sources, targets = cells[roles["source"]], cells[roles["target"]]
+    sources: Sequence[str] = cells[roles["source"]]
+    targets: Sequence[str] = cells[roles["target"]]
     if konect and konect[1] == "bip":  # each side counts from 1
         sources, targets = [f"L{name}" for name in sources], [f"R{name}" for name in targets]
         listed.notes.append("bipartite: the two sides are named L1, L2, ... and R1, R2, ...")
@@ -125,8 +126,8 @@ def _bare_roles(cells: Cells, table: Table) -> dict[str, int]:
             numeric[0]
             and len(rest) == 2
             and not any(numeric[3:])
-            and _describes(second + third, rest[0] + rest[1])
-        ):  # type: ignore[operator]
+            and _describes([*second, *third], [*rest[0], *rest[1]])
+        ):
             return contact
         if not rest and all(cell.startswith("{") for cell in third):
             return ends

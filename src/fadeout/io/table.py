@@ -10,9 +10,10 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
+from .. import _progress
 from .._errors import InputError, LimitError, warn
 from .._limits import Limit
 from .numerals import Numbers, is_number, read_numbers
@@ -23,6 +24,7 @@ LINE_LENGTH = Limit("FADEOUT_MAX_LINE_BYTES", 10_000_000, "bytes in a line")
 SPACE = " "  # as a delimiter: any run of spaces and tabs
 
 _HEAD = 200  # the rows from which a file's habits are judged
+_BLOCK = 1 << 16
 _MARKERS = ("#", "%", "//", "```")
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": SPACE, "comma": ",", "semicolon": ";"}
 _WORD = re.compile(r""""((?:[^"]|"")*+)"(?!\S)|'([^']*)'(?!\S)|(\{.*|\S+)""")
@@ -89,8 +91,14 @@ class Table:
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Every line with its number, comments included."""
+        return islice(enumerate(chain.from_iterable(self._blocks()), 1), self.skipped, None)
+
+    def _blocks(self) -> Iterator[list[str]]:
         stream = io.TextIOWrapper(io.BytesIO(self.data), encoding="utf-8", newline="\n")
-        return islice(enumerate(stream, 1), self.skipped, None)
+        with _progress.task(f"Reading {self.name}", len(self.data)) as advance:
+            while block := stream.readlines(_BLOCK):
+                yield block
+                advance(_BLOCK)
 
     def __iter__(self) -> Iterator[Row]:
         lines = self.lines()
