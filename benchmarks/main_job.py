@@ -112,9 +112,7 @@ def tridiagonal_job(nodes, r0, faster=None):
     bands = up + k, -np.sqrt(up[:-1] * k[1:])
     peer = timed(lambda: eigh_tridiagonal(*bands, select="i", select_range=(0, 0)), budget=2)
     value, vector = peer.result[0][0], np.abs(peer.result[1][:, 0])
-    report(
-        "eigh_tridiagonal, its eigenvalue", peer.seconds, relative_error(value, truth), f"rate {value:.6g}"
-    )
+    report("eigh_tridiagonal, its eigenvalue", peer.seconds, relative_error(value, truth), f"rate {value:.6g}")
     with np.errstate(divide="ignore"):  # undo the symmetric scaling, in logarithms
         logs = np.log(vector) + np.r_[0, np.cumsum(np.log(up[:-1] / k[1:]))] / 2
     flux = mp.exp(logs[0] - np.logaddexp.reduce(logs))

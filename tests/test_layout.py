@@ -24,9 +24,7 @@ def imports(path):
             targets = [alias.name.split(".") for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
             base = home[: len(home) + 1 - node.level] if node.level else []
-            targets = [
-                [*base, *filter(None, (node.module or "").split(".")), alias.name] for alias in node.names
-            ]
+            targets = [[*base, *filter(None, (node.module or "").split(".")), alias.name] for alias in node.names]
         else:
             targets = []
         for target in targets:
@@ -55,7 +53,4 @@ def test_imports_run_one_way():
 
 def test_importing_loads_nothing_heavy():
     code = "import sys, fadeout; fadeout.SIS(9, r0=2); print(*{'numba', 'matplotlib', 'networkx'} & set(sys.modules))"
-    assert (
-        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-        == "\n"
-    )
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "\n"

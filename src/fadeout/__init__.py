@@ -36,9 +36,62 @@ _HOMES = {
     "read_network": "io.network",
     "read_population": "io.population",
 }
-__all__ = [*_HOMES, "theory"]
+__all__ = [
+    "SIS",
+    "BirthDeath",
+    "Chain",
+    "Distribution",
+    "Estimate",
+    "FadeoutError",
+    "FadeoutWarning",
+    "NetworkSIS",
+    "Population",
+    "absorption",
+    "critical_value",
+    "decay_rate",
+    "extinction_time",
+    "quasi_stationary",
+    "read_chain",
+    "read_network",
+    "read_population",
+    "sensitivity",
+    "simulate",
+    "spectral_gap",
+    "spectrum",
+    "stationary",
+    "stopped",
+    "sweep",
+    "theory",
+    "transient",
+]
 
-if not TYPE_CHECKING:
+if TYPE_CHECKING:
+    from . import theory
+    from ._errors import FadeoutError, FadeoutWarning
+    from .io.chain import read_chain
+    from .io.network import read_network
+    from .io.population import read_population
+    from .models.birth_death import BirthDeath
+    from .models.chain import Chain
+    from .models.network import NetworkSIS
+    from .models.population import Population
+    from .models.sis import SIS
+    from .questions.absorption import absorption
+    from .questions.decay_rate import decay_rate
+    from .questions.extinction_time import extinction_time
+    from .questions.quasi_stationary import quasi_stationary
+    from .questions.simulate import simulate
+    from .questions.spectral_gap import spectral_gap
+    from .questions.spectrum import spectrum
+    from .questions.stationary import stationary
+    from .questions.stopped import stopped
+    from .questions.transient import transient
+    from .results.distribution import Distribution
+    from .results.estimate import Estimate
+    from .studies.critical_value import critical_value
+    from .studies.sensitivity import sensitivity
+    from .studies.sweep import sweep
+else:
 
     def __getattr__(name: str) -> Any:
         if name == "theory":

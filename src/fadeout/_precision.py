@@ -42,9 +42,7 @@ def compound(*errors: Real) -> Real:
 
     It has the highest of their precisions, so that one plus it is not rounded back to one.
     """
-    context = max(
-        [scalars(), *(getattr(error, "context", scalars()) for error in errors)], key=lambda c: c.prec
-    )
+    context = max([scalars(), *(getattr(error, "context", scalars()) for error in errors)], key=lambda c: c.prec)
     total = context.fsum(errors)
     return total / (1 - total) if total < 0.5 else context.inf
 

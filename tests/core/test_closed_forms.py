@@ -75,9 +75,7 @@ def test_sis_mean_time_is_the_double_sum(engine, r0):
     make, options, rtol, _ = engine
     n, beta = 32, Fraction(r0) / 32
     truth = sum(
-        Fraction(factorial(n - j + r), factorial(n - j) * j) * beta**r
-        for j in range(1, n + 1)
-        for r in range(j)
+        Fraction(factorial(n - j + r), factorial(n - j) * j) * beta**r for j in range(1, n + 1) for r in range(j)
     )
     check(fo.extinction_time(make(*twins.sis_rates(n, r0)), **options).mean(), truth, rtol)
     check(fo.extinction_time(fo.SIS(n, r0=r0), **options).mean(), truth, rtol)
@@ -141,6 +139,10 @@ def test_large_sis():
             total += passage
         check(fo.extinction_time(fo.SIS(10000, r0=2)).mean(), total, 1e-12)
         check(fo.decay_rate(fo.SIS(10000, r0=2)), 1 / total, 1e-12)
+
+
+def test_a_narrow_time_keeps_the_digits_of_its_spread():
+    check(fo.extinction_time(fo.BirthDeath(*twins.walk_rates(250_000, 0, 4))).std(), 125, 1e-12)
 
 
 def test_discrete_time_counts_steps():

@@ -56,9 +56,7 @@ def test_vector_arithmetic_rounds_once_at_any_exponent(bits):
     assert worst(x / y, ratios) <= unit
     assert twins.error(x.sum(), sum(a)) <= x.sum_error
     assert x.argmax() == a.index(max(a))
-    assert [twins.error(*pair) <= unit for pair in zip(x.ratio_range(y), (0, max(ratios)), strict=True)] == [
-        True
-    ] * 2
+    assert [twins.error(*pair) <= unit for pair in zip(x.ratio_range(y), (0, max(ratios)), strict=True)] == [True] * 2
     assert x.at_most(real(a[7], bits)).tolist() == [each <= a[7] for each in a]
     small = [i for i, each in enumerate(a) if each < 2**1000]
     assert x.floats()[small].tolist() == [float(a[i]) for i in small]
@@ -79,17 +77,13 @@ def test_tridiagonal_solves(bits, shift):
 
 
 @pytest.mark.parametrize("bits", [53, 128])
-@pytest.mark.parametrize(
-    ("size", "density", "decades"), [(5, 1, 100), (20, 0.1, 100), (40, 0.9, 1), (70, 0.01, 3)]
-)
+@pytest.mark.parametrize(("size", "density", "decades"), [(5, 1, 100), (20, 0.1, 100), (40, 0.9, 1), (70, 0.01, 3)])
 def test_sparse_solves(bits, size, density, decades):
     rng = np.random.default_rng(size)
     rates, exits = twins.random_rates(rng, size, density, decades)
     x = 10.0 ** rng.uniform(-decades, decades, size) * (rng.random(size) < 0.5)
     for shift in (0, 0.5):
-        check_solves(
-            links(rates, exits, bits).factor(real(shift)), twins.generator(rates, exits, shift), x, bits
-        )
+        check_solves(links(rates, exits, bits).factor(real(shift)), twins.generator(rates, exits, shift), x, bits)
 
 
 @pytest.mark.parametrize("tridiagonal", [True, False])
@@ -114,17 +108,13 @@ def test_products_restriction_and_reach():
         np.testing.assert_allclose(chain.push(Vector.of(x)).floats(), x @ rates, rtol=1e-15, atol=0)
         np.testing.assert_allclose(chain.pull(Vector.of(x)).floats(), rates @ x, rtol=1e-15, atol=0)
         kept = chain.restrict(keep).links()
-        assert (
-            sp.csr_array((kept.values, kept.indices, kept.indptr), (kept.size,) * 2) == rates[keep][:, keep]
-        ).all()
+        assert (sp.csr_array((kept.values, kept.indices, kept.indptr), (kept.size,) * 2) == rates[keep][:, keep]).all()
         np.testing.assert_allclose(kept.exits, exits[keep] + rates[keep][:, ~keep].sum(1), rtol=1e-15, atol=0)
         graph, (count, labels) = nx.DiGraph(rates), chain.classes()
         assert count == nx.number_strongly_connected_components(graph)
         assert all(labels[j] <= labels[i] for i, j in graph.edges)
         for backwards, relatives in ((False, nx.descendants), (True, nx.ancestors)):
-            assert set(np.flatnonzero(chain.reachable(np.arange(9) == 4, backwards))) == relatives(
-                graph, 4
-            ) | {4}
+            assert set(np.flatnonzero(chain.reachable(np.arange(9) == 4, backwards))) == relatives(graph, 4) | {4}
 
 
 def test_entries_in_any_order_add_up():
@@ -142,9 +132,7 @@ GRAPHS = {
     "tree": lambda: nx.balanced_tree(3, 7),
     "star": lambda: nx.star_graph(3000),
     "random": lambda: nx.random_regular_graph(3, 3000, seed=1),
-    "pieces": lambda: nx.disjoint_union_all(
-        [nx.grid_2d_graph(20, 30), nx.empty_graph(300), nx.wheel_graph(500)]
-    ),
+    "pieces": lambda: nx.disjoint_union_all([nx.grid_2d_graph(20, 30), nx.empty_graph(300), nx.wheel_graph(500)]),
     "clique": lambda: nx.complete_graph(500),
     "cube": lambda: nx.grid_graph([18, 17, 16]),
 }
@@ -181,8 +169,7 @@ def test_given_coordinates_with_long_steps_and_a_reused_analysis():
     s, i = np.divmod(np.arange(900), 30)
     moves = [(s < 28, 60), (i < 29, 1), ((s > 0) & (i > 2), -33), (i > 0, -1)]
     rates = sum(
-        sp.csr_array((np.ones(ok.sum()), (np.flatnonzero(ok), np.flatnonzero(ok) + d)), (900, 900))
-        for ok, d in moves
+        sp.csr_array((np.ones(ok.sum()), (np.flatnonzero(ok), np.flatnonzero(ok) + d)), (900, 900)) for ok, d in moves
     )
     exits = np.ones(900)
     with analysis.reusing([]):

@@ -49,6 +49,7 @@ def mean(model, **options):
         (lambda: fo.Chain([[0, -1], [1, 0]]), "row 0, column 1 is negative"),
         (lambda: fo.Chain(sp.csr_array([[0, 1], [np.inf, 0]])), "row 1, column 0 is infinite"),
         (lambda: fo.Chain([[-1, 1], [1, -1]], discrete=True), "leave out discrete"),
+        (lambda: fo.Chain([["-1e400", "1e500"], [0, 0]]), "too large for its row's sum"),
         (lambda: fo.Chain([[0.5, 0.5], [0, 1]]), "discrete=True"),
         (lambda: fo.Chain([[0.5, 0.4], [0, 1]], discrete=True), 'Row 0 adds up to 0.9.*exits="deficit"'),
         (lambda: fo.Chain([[-1, 1], [1, -2]], states="ab"), "Row 'b' adds up to -1.*deficit"),
@@ -147,9 +148,7 @@ def test_sis_rates_may_depend_on_the_number_infected():
     beta, delta, epsilon = [0, *(Fraction(1, j) for j in range(1, 7))], 1 + k, k % 2
     truth = mean(fo.BirthDeath((np.array(beta) * k + epsilon) * (6 - k), delta * k), digits=30).value
     check(mean(fo.SIS(6, beta=lambda j: Fraction(1, j), delta=delta, epsilon=epsilon)), truth, 1e-14)
-    check(
-        mean(fo.SIS(6, r0=np.array(beta) * 6 / delta, delta=lambda j: 1 + j, epsilon=epsilon)), truth, 1e-14
-    )
+    check(mean(fo.SIS(6, r0=np.array(beta) * 6 / delta, delta=lambda j: 1 + j, epsilon=epsilon)), truth, 1e-14)
 
 
 def test_the_modified_process_has_no_state_zero():
@@ -183,9 +182,7 @@ def test_how_a_chain_ends():
     chain = fo.Chain(cycle, start=0)
     check(mean(chain), Fraction(1, 3), 1e-15)
     assert fo.absorption(chain).states.tolist() == [1, 2]
-    np.testing.assert_allclose(
-        fo.stationary(chain).probabilities, [0, 2 / 3, 1 / 4, 1 / 12], rtol=1e-15, atol=0
-    )
+    np.testing.assert_allclose(fo.stationary(chain).probabilities, [0, 2 / 3, 1 / 4, 1 / 12], rtol=1e-15, atol=0)
     assert mean(chain.replace(target=3)) == mean(fo.Chain([[0, 1], [1, 0]])) == np.inf
     check(mean(chain.replace(target=[1, 3])), Fraction(2, 3), 1e-15)
     check(fo.absorption(chain.replace(exits=[1, 0, 0, 0]))["exit"], 0.25, 1e-15)

@@ -74,8 +74,7 @@ def test_the_rounding_of_exact_parameters_is_counted():
         rng = np.random.default_rng(seed)
         nodes = int(rng.integers(1, 300))
         beta, delta = (
-            Fraction(int(rng.integers(1, 10**9)), 3) * Fraction(10) ** int(e)
-            for e in rng.integers(-100, 100, 2)
+            Fraction(int(rng.integers(1, 10**9)), 3) * Fraction(10) ** int(e) for e in rng.integers(-100, 100, 2)
         )
         passage = total = Fraction(0)
         for k in range(nodes, 0, -1):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._precision import DOUBLE, Real, compound, roundoff, working
-from .jit import kernel
+from .jit import compact, kernel
 from .seam import Factor, Rates
 from .tridiagonal import TridiagonalFactor
 from .vector import Vector, zeros
@@ -28,8 +28,8 @@ class Bands(Rates):
         bits: int = DOUBLE,
         rounding: float = 0.0,
     ) -> None:
-        self.up, self.down = np.require(up, requirements="CW"), np.require(down, requirements="CW")
-        self.exits = zeros(len(up) + 1, bits) if exits is None else np.require(exits, requirements="CW")
+        self.up, self.down = compact(up), compact(down)
+        self.exits = zeros(len(up) + 1, bits) if exits is None else compact(exits)
         self.bits, self.rounding = bits, rounding
 
     def _factor(self, shift: Real) -> Factor:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
 
@@ -33,6 +34,11 @@ def part(function: Callable[..., Any]) -> Any:
 def inlined(function: Callable[..., Any]) -> Any:
     """A `part` that is always compiled into its caller, for hot loops that pass tuples of arrays."""
     return register_jitable(error_model="numpy", forceinline=True)(function)
+
+
+def compact(array: Any, dtype: Any = None) -> Any:
+    """The array, contiguous and writable. Any other layout would make Numba compile a kernel again."""
+    return np.require(array, dtype, ["C", "W"])
 
 
 def run(compiled: Any, *arguments: Any) -> Any:

@@ -14,7 +14,7 @@ from .._errors import LimitError
 from .._precision import DOUBLE, Real, compound, roundoff, working
 from .arithmetic import add, mul
 from .bands import Bands
-from .jit import kernel, run
+from .jit import compact, kernel, run
 from .seam import Factor, Rates
 from .vector import Vector, zeros
 
@@ -51,8 +51,8 @@ class Links(Rates):
         rounding: float = 0.0,
         coordinates: np.ndarray | None = None,
     ) -> None:
-        self.indptr, self.indices = np.require(indptr, np.int64, "CW"), np.require(indices, np.int32, "CW")
-        self.values, self.exits = np.require(values, requirements="CW"), np.require(exits, requirements="CW")
+        self.indptr, self.indices = compact(indptr, np.int64), compact(indices, np.int32)
+        self.values, self.exits = compact(values), compact(exits)
         self.bits, self.rounding, self.coordinates = bits, rounding, coordinates
 
     @staticmethod
@@ -74,9 +74,9 @@ class Links(Rates):
             np.empty_like(values),
         )
         entries = (
-            np.require(rows, np.int32, "CW"),
-            np.require(columns, np.int32, "CW"),
-            np.require(values, None, "CW"),
+            compact(rows, np.int32),
+            compact(columns, np.int32),
+            compact(values),
         )
         if not run(_by_rows, *entries, indptr, indices, packed):
             order = np.lexsort((columns, rows))
@@ -153,9 +153,7 @@ class Links(Rates):
         )
         renumbered = np.where(keep, np.cumsum(keep, dtype=np.int32) - 1, -1)
         with working(self.bits):
-            sums = run(
-                _restrict, self.indptr, self.indices, self.values, renumbered, indptr, indices, values, exits
-            )
+            sums = run(_restrict, self.indptr, self.indices, self.values, renumbered, indptr, indices, values, exits)
         count = indptr[-1]
         if 2 * count < len(values):
             indices, values = indices[:count].copy(), values[:count].copy()

@@ -24,7 +24,7 @@ from .._precision import DOUBLE, Real, compound, roundoff, working
 from .arithmetic import add, div, less, mul
 from .jit import kernel, run
 from .seam import Factor, Singular
-from .vector import Vector, scalar
+from .vector import Vector, scalar, zeros
 
 if TYPE_CHECKING:
     from .bands import Bands
@@ -51,6 +51,11 @@ class TridiagonalFactor(Factor):
 
     def solve_left(self, x: Vector) -> Vector:
         return self._sweeps(self.rates.down, self.rates.up, x)
+
+    def passage_times(self) -> Vector:
+        """The mean time from each state to the one below, for a chain that exits only from its lowest state."""
+        ones = Vector.full(self.rates.size, 1, self.rates.bits)
+        return self._sweeps(self.rates.up, zeros(self.rates.size - 1, self.rates.bits), ones)
 
     def _sweeps(self, above: np.ndarray, below: np.ndarray, x: Vector) -> Vector:
         y = Vector.empty(self.rates.size, self.rates.bits)

@@ -79,9 +79,7 @@ def check_size(states: int) -> None:
     require_memory(_BYTES_A_STATE * states, f"A chain of {states:,} states")
 
 
-def ladder(
-    space: StateSpace, start: Start, bands: Callable[[int], tuple[np.ndarray, np.ndarray, float]]
-) -> Process:
+def ladder(space: StateSpace, start: Start, bands: Callable[[int], tuple[np.ndarray, np.ndarray, float]]) -> Process:
     """The process whose rates up and down, and their rounding, are `bands(bits)`. It ends at 0 if it cannot leave."""
     from ..engines.bands import Bands
 

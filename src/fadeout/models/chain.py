@@ -61,9 +61,7 @@ class Chain(Model):
         STATES.check(entries.size, entries.subject)
         require_memory(_BYTES_A_STATE * entries.size, f"A chain of {entries.size:,} states")
         if states is not None:
-            entries = replace(
-                entries, states=list(states.tolist() if isinstance(states, np.ndarray) else states)
-            )
+            entries = replace(entries, states=list(states.tolist() if isinstance(states, np.ndarray) else states))
         _check_states(entries, exits is not None)
         sinks = () if exits is None else ("exit",)
         space = StateSpace(entries.size, labels=entries.states, sinks=sinks, variables=entries.variables)
@@ -107,15 +105,17 @@ class Chain(Model):
 
         entries, ignored = self._rows.entries, self._rows.ignored
         values, exits, stay, rounding = self._rows.numbers(bits)
-        moves = entries.rows, entries.columns, values
+        moves: tuple[Any, ...] = entries.rows, entries.columns, values
         if ignored.any():
-            moves = tuple(each[~ignored[entries.rows]] for each in moves)  # type: ignore[assignment]
+            moves = tuple(each[~ignored[entries.rows]] for each in moves)
         if self._space.sinks:
             leaving = np.flatnonzero(exits != 0).astype(np.int32)
             ways_out = leaving, np.full_like(leaving, entries.size), exits[leaving]
-            moves = tuple(map(np.concatenate, zip(moves, ways_out, strict=True)))  # type: ignore[assignment]
+            moves = tuple(map(np.concatenate, zip(moves, ways_out, strict=True)))
             stay = None if stay is None else np.concatenate([stay, zeros(1, bits) + 1])
-        return Links.from_entries(self._space.size, *moves, bits=bits, rounding=rounding).simplest(), stay
+        return Links.from_entries(
+            self._space.size, moves[0], moves[1], moves[2], bits=bits, rounding=rounding
+        ).simplest(), stay
 
     def _build(self) -> Process:
         rates, stay = self._at(DOUBLE)
@@ -173,9 +173,7 @@ def _read_target(target: Any, entries: Entries, space: StateSpace) -> np.ndarray
         mask[space.find_all(target.ravel(), "target state")] = True
     elif (listed := list(target)) and all(isinstance(each, bool | np.bool_) for each in listed):
         if len(listed) != space.count:
-            raise InputError(
-                f"The target is a mask of length {len(listed)}: give one for {space.count} states."
-            )
+            raise InputError(f"The target is a mask of length {len(listed)}: give one for {space.count} states.")
         mask[: space.count] = listed
     else:
         mask[[space.find(state, "target state") for state in listed]] = True
@@ -187,9 +185,7 @@ def _read_target(target: Any, entries: Entries, space: StateSpace) -> np.ndarray
 def _read_start(start: Any, entries: Entries, space: StateSpace) -> Start | None:
     if isinstance(start, str) and space.position(start) is None and entries.labels:
         if start not in entries.labels:
-            raise InputError(
-                f"Unknown start {start!r}. {nearest(start, [*entries.labels, *(entries.states or ())])}"
-            )
+            raise InputError(f"Unknown start {start!r}. {nearest(start, [*entries.labels, *(entries.states or ())])}")
         if len(held := entries.labels[start]) != 1:
             raise InputError(f"The label {start!r} holds {len(held):,} states: start from one state.")
         return Start(np.asarray(held, dtype=np.int64))

@@ -42,9 +42,7 @@ class Entries:
         if isinstance(matrix, Entries):
             entries = matrix
         elif isinstance(matrix, str | PathLike):
-            raise InputError(
-                f"Chain takes a matrix, not the name {str(matrix)!r}: open a file with read_chain."
-            )
+            raise InputError(f"Chain takes a matrix, not the name {str(matrix)!r}: open a file with read_chain.")
         else:
             matrix = matrix if hasattr(matrix, "tocoo") or hasattr(matrix, "columns") else as_array(matrix)
             if len(shape := matrix.shape) != 2 or shape[0] != shape[1] or not shape[0]:
@@ -56,8 +54,8 @@ class Entries:
         if not (finite := np.isfinite(entries.values)).all():
             k = int(finite.argmin())
             Numbers.read(entries.values[k], lambda _: entries.name_entry(k))
-        rows, columns = (np.require(each, np.int32, "CW") for each in (entries.rows, entries.columns))
-        return replace(entries, rows=rows, columns=columns, values=np.require(entries.values, float, "CW"))
+        rows, columns = (np.require(each, np.int32, ["C", "W"]) for each in (entries.rows, entries.columns))
+        return replace(entries, rows=rows, columns=columns, values=np.require(entries.values, float, ["C", "W"]))
 
     def numbers(self) -> Numbers:
         return Numbers(self.values, None if self.exact is None else self.exact())
@@ -97,9 +95,7 @@ def _from_dense(matrix: Any) -> Entries:
         states = list(matrix.columns)
         names = list(getattr(matrix, "index", states))
         if names not in (states, list(range(size))):
-            raise InputError(
-                "The table's rows and columns name different states: give both in the same order."
-            )
+            raise InputError("The table's rows and columns name different states: give both in the same order.")
     numbers = Numbers.read(np.asarray(matrix), lambda k: f"The {_entry(*divmod(k, size))}")
     held = np.flatnonzero(numbers.doubles)
     if numbers.given is not None:

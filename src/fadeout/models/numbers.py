@@ -35,9 +35,7 @@ class Numbers:
     def read(values: Any, place: Callable[[int], str]) -> Numbers:
         """A copy of finite numbers, flattened. `place(i)` names entry i in an error."""
         array = as_array(values).ravel()
-        small_integers = (
-            array.dtype.kind in "iu" and max(-int(array.min(initial=0)), array.max(initial=0)) <= 2**53
-        )
+        small_integers = array.dtype.kind in "iu" and max(-int(array.min(initial=0)), array.max(initial=0)) <= 2**53
         if array.dtype.kind == "b" or small_integers or (array.dtype.kind == "f" and array.itemsize <= 8):
             doubles = array.astype(float)
             if not (finite := np.isfinite(doubles)).all():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -36,9 +37,7 @@ class Start:
         """From a state, a mapping of states to probabilities, or a Distribution."""
         if isinstance(start, Distribution):
             if not start.entrywise:
-                raise InputError(
-                    "The start law is not known entry by entry: start from a state or an exact law."
-                )
+                raise InputError("The start law is not known entry by entry: start from a state or an exact law.")
             mass = np.flatnonzero(start._weights.support())
             indices = space.find_all(start.states[mass], "start state")
             order = np.argsort(indices)
@@ -49,10 +48,8 @@ class Start:
             space.find(state, "start state"): non_negative(chance, f"The start's chance of {state!r}")
             for state, chance in start.items()
         }
-        if abs((total := sum(chances.values())) - 1) > 1e-12:
-            raise InputError(
-                f"The start's probabilities add up to {float(total):.15g}: make them add up to 1."
-            )
+        if abs((total := sum(chances.values(), Fraction(0))) - 1) > 1e-12:
+            raise InputError(f"The start's probabilities add up to {float(total):.15g}: make them add up to 1.")
         support = sorted(index for index, chance in chances.items() if chance)
         return Start(np.array(support), tuple(chances[index] / total for index in support))
 
@@ -131,9 +128,7 @@ class Process:
 
     def need_start(self, why: str) -> Start:
         if self.start is None:
-            raise InputError(
-                f"{why} depends on the start: give one with start= (--start on the command line)."
-            )
+            raise InputError(f"{why} depends on the start: give one with start= (--start on the command line).")
         return self.start
 
     @cached_property

@@ -21,6 +21,7 @@ from .entries import Entries
 from .numbers import Numbers, rounding_of
 
 _ULPS = 4  # a deficit this small is rounding; a long row is allowed the square root of its length
+_LARGEST = 1e295
 _REPAIRABLE = 1e-4  # of a row's size
 
 
@@ -41,9 +42,7 @@ class Rows:
     @property
     def has_exits(self) -> bool:
         return bool(
-            self.exits.doubles.any()
-            if self.exits is not None
-            else self.leaking is not None and self.leaking.any()
+            self.exits.doubles.any() if self.exits is not None else self.leaking is not None and self.leaking.any()
         )
 
     @cached_property
@@ -56,9 +55,7 @@ class Rows:
         for row, number in zip(self.entries.rows.tolist(), self.entries.numbers().fractions(), strict=True):
             deficits[row] -= number
         if self.exits is not None:
-            deficits = [
-                deficit - rate for deficit, rate in zip(deficits, self.exits.fractions(), strict=True)
-            ]
+            deficits = [deficit - rate for deficit, rate in zip(deficits, self.exits.fractions(), strict=True)]
         return deficits
 
     def numbers(self, bits: int) -> tuple[np.ndarray, np.ndarray, np.ndarray | None, float]:
@@ -102,9 +99,7 @@ class Rows:
             return self._balance.deficits, math.inf
         if self.entries.exact is not None:
             return Numbers.of(self._exact_deficits).doubles, 1.0
-        found = (
-            self._balance
-        )  # a compensated sum of k terms is off by one unit, and k**2 units squared of its size
+        found = self._balance  # a compensated sum of k terms is off by one unit, and k**2 units squared of its size
         doubt = (found.counts + 1.0) ** 2 * 2.0**-52 * found.sizes
         return found.deficits, 1 + float((doubt[self.leaking] / found.deficits[self.leaking]).max(initial=0))
 
@@ -121,6 +116,11 @@ def check_rows(entries: Entries, discrete: bool, exits: Numbers | str | None, ig
         )
     if bare:
         return rows
+    if (sizes := np.abs(entries.values)).max(initial=0) > _LARGEST:
+        raise InputError(
+            f"{entries.name_entry(int(sizes.argmax()))} is above {_LARGEST:g}, too large for its row's sum to be "
+            "checked: rescale time, or give bare rates with an empty diagonal."
+        )
     found = rows._balance
     if exits == "deficit":
         if (excess := (found.deficits < -found.rounding) & ~ignored).any():
@@ -144,15 +144,10 @@ def check_rows(entries: Entries, discrete: bool, exits: Numbers | str | None, ig
 
 def _check_signs(entries: Entries, discrete: bool) -> None:
     negative = entries.values < 0
-    if (
-        not negative.any()
-        or not (negative := negative & (discrete | (entries.rows != entries.columns))).any()
-    ):
+    if not negative.any() or not (negative := negative & (discrete | (entries.rows != entries.columns))).any():
         return
     k = int(negative.argmax())
-    remedy = (
-        "probabilities are zero or more" if discrete else "rates between different states are zero or more"
-    )
+    remedy = "probabilities are zero or more" if discrete else "rates between different states are zero or more"
     if entries.rows[k] == entries.columns[k]:
         remedy += ". If this is a generator, leave out discrete=True (--discrete)"
     raise InputError(f"{entries.name_entry(k)} is negative ({entries.values[k]:g}): {remedy}.")
@@ -197,13 +192,9 @@ def _refuse(rows: Rows, row: int) -> NoReturn:
     elif deficit > 0 and rows.exits is None:
         remedy = 'If what it lacks is a way out, give exits="deficit" (--exits deficit); else correct the row'
     else:
-        remedy = "Correct the row" + (
-            "" if rows.discrete else ", or leave the diagonal empty to give bare rates"
-        )
+        remedy = "Correct the row" + ("" if rows.discrete else ", or leave the diagonal empty to give bare rates")
     counted = " with its exit" if rows.exits is not None else ""
-    raise InputError(
-        f"{entries.name_row(row)} adds up to {total - deficit:.15g}{counted}, not {total}. {remedy}."
-    )
+    raise InputError(f"{entries.name_row(row)} adds up to {total - deficit:.15g}{counted}, not {total}. {remedy}.")
 
 
 @dataclass(frozen=True)

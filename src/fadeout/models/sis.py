@@ -80,12 +80,8 @@ class SIS(Model):
     def r0(self) -> Any:
         if "r0" in self._given:
             return _public(_read_rate(self._given["r0"], "r0", self.nodes)[1])
-        betas, deltas = np.broadcast_arrays(
-            *(np.array(self._rates[name].fractions()) for name in ("beta", "delta"))
-        )
-        ratios = [
-            self.nodes * b / d if d else math.inf if b else 0 for b, d in zip(betas, deltas, strict=True)
-        ]
+        betas, deltas = np.broadcast_arrays(*(np.array(self._rates[name].fractions()) for name in ("beta", "delta")))
+        ratios = [self.nodes * b / d if d else math.inf if b else 0 for b, d in zip(betas, deltas, strict=True)]
         return ratios[0] if len(ratios) == 1 else np.array(ratios, dtype=object)
 
     def replace(self, **changes: Any) -> Self:
@@ -138,9 +134,7 @@ def _read_rate(value: Any, name: str, nodes: int) -> tuple[Any, Numbers]:
         number = non_negative(value, name)
         return number, Numbers.of([number])
     if len(numbers := Numbers.rates(value, name)) != nodes + 1:
-        raise InputError(
-            f"{name} has length {len(numbers)}: give {nodes + 1} rates, for 0 to {nodes} infected."
-        )
+        raise InputError(f"{name} has length {len(numbers)}: give {nodes + 1} rates, for 0 to {nodes} infected.")
     return numbers.public(), numbers
 
 

@@ -38,9 +38,7 @@ def absorption(
 
 def solve(process: Process, request: Request) -> Distribution:
     if not process.ended.any():
-        raise InputError(
-            "This model never ends: ask stationary instead, or say where it ends with target or exits."
-        )
+        raise InputError("This model never ends: ask stationary instead, or say where it ends with target or exits.")
     return refine(process, request, _attempt)
 
 
@@ -79,9 +77,7 @@ def arrival(process: Process, what: str) -> Arrival:
         start = process.need_start(f"This chain has {len(roots):,} closed classes, so {what}")
         reached = rates.reachable(start.mask(size))
     if reached[roots].sum() == 1:
-        return Arrival(
-            roots, Vector.of(reached[roots].astype(float), bits), real(0), "reachability", "proved"
-        )
+        return Arrival(roots, Vector.of(reached[roots].astype(float), bits), real(0), "reachability", "proved")
     flow, error, method, guarantee = (
         start.vector(size, bits),
         start.error(bits),

@@ -55,9 +55,7 @@ def slowest(rates: Rates) -> Slowest:
     if alone.any():
         totals = rates.totals()[alone]
         least = totals.ratio_range(Vector.full(len(totals), 1, rates.bits))[0]
-        found[-1] = Estimate._around(
-            least, rates.product_error, "the slowest state's rate of leaving", "proved"
-        )
+        found[-1] = Estimate._around(least, rates.product_error, "the slowest state's rate of leaving", "proved")
     for label, log_floor in _floors(rates, labels, ~alone):
         ceiling = min((rate.upper for rate in found.values()), default=None)
         if ceiling is not None and log_floor > Vector.of_numbers([ceiling]).logs()[0]:

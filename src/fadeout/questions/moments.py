@@ -12,6 +12,7 @@ import numpy as np
 
 from .. import _progress
 from .._precision import DOUBLE, compound, roundoff
+from ..engines.tridiagonal import TridiagonalFactor
 from ..engines.vector import Vector
 from ..models.process import Process
 from ..results.estimate import Estimate, weakest
@@ -77,10 +78,23 @@ def _moments(process: Process, advance: Callable[[float], None] = lambda _: None
 
 
 def _deviation(process: Process) -> Estimate:
+    factor, start = process.living.factor(), process.need_start("The time to the end")
+    descends = not (process.discrete or len(start.indices) > 1 or (process.living.exits[1:] != 0).any())
+    if descends and isinstance(factor, TridiagonalFactor):
+        return _descent_variance(factor, int(process.alive[: start.indices[0]].sum())).sqrt()
     first, second = islice(_moments(process), 2)
     if not (variance := second - first**2).lower > 0:
         raise Unresolved("The time varies so little that its variance is lost in rounding")
     return variance.sqrt()
+
+
+def _descent_variance(factor: TridiagonalFactor, start: int) -> Estimate:
+    """Each move changes the mean time left by a passage time, and the variance is the mean sum of their squares."""
+    rates, passages = factor.rates, factor.passage_times()
+    squares = passages * passages
+    moves = squares * factor.pivots + (squares[1:] * rates.up).scattered(rates.size, slice(None, -1))
+    error = compound(3 * factor.error, rates.product_error)
+    return Estimate._around(factor.solve(moves).item(start), error, factor.method, factor.guarantee)
 
 
 def _is_fixed(process: Process) -> bool:

@@ -85,11 +85,7 @@ class _Search:
 
     def rate(self) -> Estimate:
         low, high = sorted((self.low, self.high))  # at rounding level they may cross
-        slack = (
-            compound(self.error, self.error)
-            if self.shift
-            else compound(self.error, roundoff(self.rates.bits))
-        )
+        slack = compound(self.error, self.error) if self.shift else compound(self.error, roundoff(self.rates.bits))
         method = f"inverse iteration on {self.factor.method}"
         ends = max(low * (1 - slack), 0), high * (1 + slack)
         return Estimate((low + high) / 2, *ends, method=method, guarantee=self.factor.guarantee)

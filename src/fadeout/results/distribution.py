@@ -122,13 +122,9 @@ class Distribution:
         drift = self._expect(above, weights, 1, rounded) - self._expect(below, weights, 1, rounded)
         variance = second - drift**2
         if variance.value < 0:
-            raise AccuracyError(
-                "The standard deviation is lost in this law's error: ask with a smaller rtol."
-            )
+            raise AccuracyError("The standard deviation is lost in this law's error: ask with a smaller rtol.")
         if variance.lower < 0:  # a variance cannot be negative, so zero bounds it too
-            variance = Estimate(
-                variance.value, 0, variance.upper, method=self.method, guarantee=self.guarantee
-            )
+            variance = Estimate(variance.value, 0, variance.upper, method=self.method, guarantee=self.guarantee)
         return variance.sqrt()
 
     def marginal(self, name: str) -> Distribution:

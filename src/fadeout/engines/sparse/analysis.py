@@ -41,9 +41,7 @@ class Analysis:
         return tree, plan(tree.fronts)
 
 
-_recent: ContextVar[list[tuple[np.ndarray, np.ndarray, Analysis]] | None] = ContextVar(
-    "fadeout_analyses", default=None
-)
+_recent: ContextVar[list[tuple[np.ndarray, np.ndarray, Analysis]] | None] = ContextVar("fadeout_analyses", default=None)
 
 
 @contextmanager
@@ -70,9 +68,7 @@ def analyse(indptr: np.ndarray, indices: np.ndarray, coordinates: np.ndarray | N
 def _analyse(graph: Graph, coordinates: np.ndarray | None) -> Analysis:
     size = len(graph.indptr) - 1
     if size <= LEAF:
-        return Analysis(
-            graph, Order(np.arange(size, dtype=np.int32), np.array([0, size]), np.array([-1])), size
-        )
+        return Analysis(graph, Order(np.arange(size, dtype=np.int32), np.array([0, size]), np.array([-1])), size)
     lattice = None if coordinates is None else lattice_axes(graph, coordinates)
     axes, steps = lattice or distance_axes(graph)
     best = Analysis(graph, dissect(axes, steps), min(size, int(axes.max()) + 1))

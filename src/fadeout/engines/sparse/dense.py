@@ -149,9 +149,7 @@ def _dgemm(_: Any, *arguments: Any) -> Any:
     return types.none(types.StarArgTuple.from_types(arguments)), lower
 
 
-def _double_gemm(
-    shape: tuple[int, int, int], a: Any, at: Any, b: Any, bt: Any, c: Any, ct: Any, keep: bool
-) -> None:
+def _double_gemm(shape: tuple[int, int, int], a: Any, at: Any, b: Any, bt: Any, c: Any, ct: Any, keep: bool) -> None:
     _dgemm(shape, a, (at[0], at[1]), b, (bt[0], bt[1]), c, (ct[0], ct[1]), 1.0 if keep else 0.0)
 
 
@@ -180,9 +178,7 @@ def _scaled(a: np.ndarray, at: tuple[int, int], k: int, n: int) -> tuple[np.ndar
     return doubles, powers, lost
 
 
-def _wide_gemm(
-    shape: tuple[int, int, int], a: Any, at: Any, b: Any, bt: Any, c: Any, ct: Any, keep: bool
-) -> None:
+def _wide_gemm(shape: tuple[int, int, int], a: Any, at: Any, b: Any, bt: Any, c: Any, ct: Any, keep: bool) -> None:
     m, n, k = shape
     left, left_powers, left_lost = _scaled(a, at, k, m)
     right, right_powers, right_lost = _scaled(b, bt, k, n)

@@ -77,17 +77,13 @@ class Elimination:
     def _room(self, size: int) -> np.ndarray:
         return np.empty(size, self.store.dtype)
 
-    def _stepper(
-        self, piece: Piece, inbox: np.ndarray, outbox: np.ndarray
-    ) -> Callable[[bool, tuple[int, int]], None]:
+    def _stepper(self, piece: Piece, inbox: np.ndarray, outbox: np.ndarray) -> Callable[[bool, tuple[int, int]], None]:
         tree = self.tree
         arrays = tree.fronts, tree.slots, tree.moves, tree.places, *self._numbers, self.store, inbox, outbox
 
         def step(pivots: bool, strips: tuple[int, int]) -> None:
             work = self._room(work_size(self.analysis.widest) if pivots else 0)
-            outcome = run(
-                eliminate, *arrays, work, piece.first, piece.last, pivots, strips, self.zero, self.one
-            )
+            outcome = run(eliminate, *arrays, work, piece.first, piece.last, pivots, strips, self.zero, self.one)
             if pivots:
                 self._outcomes[piece.last] = outcome
 

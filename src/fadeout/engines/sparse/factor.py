@@ -91,9 +91,7 @@ class SparseFactor(Factor):
         """None where doubles ran out of range. Raises `Singular` or `Swamped`."""
         analysis, bits, what = self.analysis, self.rates.bits, f"Eliminating {self.rates.size:,} states"
         if analysis.flops == math.inf:
-            raise LimitError(
-                f"{what} needs over {8 * analysis.entries / 1e9:.0f} GB of memory. Use a smaller model."
-            )
+            raise LimitError(f"{what} needs over {8 * analysis.entries / 1e9:.0f} GB of memory. Use a smaller model.")
         require_memory(rates.itemsize * analysis.entries, what)
         require_memory(rates.itemsize * peak_entries(analysis), what)
         zero, one = (0.0, 1.0) if rates.dtype == float else (scalar(n, bits) for n in (0, 1))
@@ -193,9 +191,7 @@ def _to_doubles(x: np.ndarray, peak: complex, states: np.ndarray, out: np.ndarra
 
 
 @kernel
-def _from_doubles(
-    scaled: np.ndarray, peak: complex, scale: complex, states: np.ndarray, y: np.ndarray
-) -> None:
+def _from_doubles(scaled: np.ndarray, peak: complex, scale: complex, states: np.ndarray, y: np.ndarray) -> None:
     factor = mul(peak, scale)
     for i in range(len(scaled)):
         y[np.uint32(states[i])] = mul(scaled[i], factor)

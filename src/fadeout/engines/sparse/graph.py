@@ -47,7 +47,7 @@ def lattice_axes(graph: Graph, coordinates: np.ndarray) -> tuple[np.ndarray, np.
     if not 0 < len(columns) <= 4 or max(each.max() for each in columns) > 2 * size:
         return None
     mixed = [a + sign * b for a, b in combinations(columns, 2) for sign in (1, -1)]
-    candidates = [*columns, *mixed, *([sum(columns)] if len(columns) > 2 else [])]
+    candidates = [*columns, *mixed, *([np.sum(columns, axis=0)] if len(columns) > 2 else [])]
     axes = np.stack([(each - each.min()).astype(np.int32) for each in candidates], axis=1)
     steps = np.ones(len(candidates), np.int64)
     _longest_steps(graph.indptr, graph.neighbours, axes, steps)
@@ -73,9 +73,7 @@ def _both_ways(
 
 
 @kernel
-def _distances(
-    indptr: np.ndarray, neighbours: np.ndarray, source: int, distance: np.ndarray, queue: np.ndarray
-) -> int:
+def _distances(indptr: np.ndarray, neighbours: np.ndarray, source: int, distance: np.ndarray, queue: np.ndarray) -> int:
     """Search breadth first through the states whose `distance` is negative. Returns how many joined `queue`."""
     queue[0], distance[source] = source, 0
     head, tail = 0, 1

@@ -101,8 +101,6 @@ def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
 @intrinsic
 def added_up(_: Any, total: Any, lanes: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _call(
-            builder, "llvm.vector.reduce.fadd.v8f64", ir.DoubleType(), list(values), fastmath=_ANY_ORDER
-        )
+        return _call(builder, "llvm.vector.reduce.fadd.v8f64", ir.DoubleType(), list(values), fastmath=_ANY_ORDER)
 
     return types.float64(types.float64, _lanes), lower

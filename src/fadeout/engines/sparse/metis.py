@@ -15,9 +15,7 @@ def metis_order(graph: Graph) -> Order:
     from scipy.sparse import csr_array
 
     size = len(graph.indptr) - 1
-    pattern = csr_array(
-        (np.ones(len(graph.neighbours), bool), graph.neighbours, graph.indptr), (size, size), copy=True
-    )
+    pattern = csr_array((np.ones(len(graph.neighbours), bool), graph.neighbours, graph.indptr), (size, size), copy=True)
     pattern.sum_duplicates()
     kind = pymetis.zero_copy_dtype()
     adjacency = pymetis.CSRAdjacency(pattern.indptr.astype(kind), pattern.indices.astype(kind))

@@ -48,9 +48,7 @@ def plan(fronts: np.ndarray) -> list[list[Piece]]:
 
     waves: list[list[Piece]] = []
     heights: dict[int, int] = {}
-    for first, last, room, total in zip(
-        *(each.tolist() for each in (firsts, lasts, rooms, totals)), strict=True
-    ):
+    for first, last, room, total in zip(*(each.tolist() for each in (firsts, lasts, rooms, totals)), strict=True):
         piece, height = (
             Piece(first, last, int(parents[last]), room, total, bool(above[last])),
             heights.get(last, 0),

@@ -91,12 +91,12 @@ def _walk(
     size, fill, entries = len(states), len(fronts) > 0, 0
     positions, blocks = np.empty(size, np.int32), np.empty(size, np.int32)
     marks = np.empty(len(parents), np.int32)
-    for f in range(len(parents) - 1, -1, -1):
-        marks[f] = -1
-        for j in range(starts[f], starts[f + 1]):
-            positions[states[j]], blocks[j] = j, f
-        if fill and parents[f] >= 0:
-            fronts[f]["sibling"], fronts[parents[f]]["child"] = fronts[parents[f]]["child"], f
+    for block in range(len(parents) - 1, -1, -1):
+        marks[block] = -1
+        for j in range(starts[block], starts[block + 1]):
+            positions[states[j]], blocks[j] = j, block
+        if fill and parents[block] >= 0:
+            fronts[block]["sibling"], fronts[parents[block]]["child"] = fronts[parents[block]]["child"], block
     for j in range(size):
         own = np.uint32(blocks[j])
         marks[own] = j
@@ -108,9 +108,7 @@ def _walk(
             while marks[f] != j:
                 up = np.uint32(parents[f])
                 if fill:
-                    slot = (
-                        j - starts[up] if up == own else fronts[up]["pivots"] + widths[up] - (marks[up] == j)
-                    )
+                    slot = j - starts[up] if up == own else fronts[up]["pivots"] + widths[up] - (marks[up] == j)
                     place = np.uint64(fronts[f]["edge"] + widths[f])
                     edges[place], slots[place] = j, slot
                 else:
