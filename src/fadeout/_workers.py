@@ -1,12 +1,16 @@
 """One ordered map over whatever `workers` names: a count of threads, an Executor, or a Dask client."""
 
+import math
 import sys
+import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import ExitStack
 from contextvars import ContextVar
 from functools import lru_cache
 from itertools import islice
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from .engines.cores import thread_count, threads
@@ -34,6 +38,40 @@ def ordered_map(function: Callable[[Any], T], items: Iterable[Any], workers: Any
             yield from _submitted(function, items, pool)
 
 
+def finished_map(
+    function: Callable[[Any], T], items: Iterable[Any], workers: Any
+) -> Generator[tuple[Any, Any], None, None]:
+    """As `ordered_map` on several workers, but yield each item with its future as soon as that is done."""
+    done: SimpleQueue[Any] = SimpleQueue()
+    abandoned: list[bool] = []
+    waiting: dict[Any, Any] = {}
+    with ExitStack() as stack:
+        if not hasattr(workers, "submit"):
+            workers = stack.enter_context(ThreadPoolExecutor(workers, thread_name_prefix="fadeout"))
+        stack.enter_context(_one_blas_thread())
+        options = {"pure": False} if _is_dask(workers) else {}
+        items, ahead, counted = iter(items), 0, -math.inf
+        try:
+            while True:
+                if time.monotonic() > counted + 1:  # a cluster's workers come and go
+                    ahead, counted = _AHEAD * worker_count(workers), time.monotonic()
+                for item in islice(items, max(ahead - len(waiting), 0)):
+                    future = workers.submit(_Task(function, item, abandoned), **options)
+                    waiting[future] = item
+                    future.add_done_callback(done.put)
+                if not waiting:
+                    return
+                try:
+                    future = done.get(timeout=1)
+                except Empty:
+                    continue
+                yield waiting.pop(future), future
+        finally:
+            abandoned.append(True)
+            for future in waiting:
+                future.cancel()
+
+
 def worker_count(workers: Any) -> int:
     """How many tasks `workers` runs at once, as far as it tells."""
     if not hasattr(workers, "submit"):
@@ -54,9 +92,7 @@ def _is_dask(workers: Any) -> bool:
 
 
 def _submitted(function: Callable[[Any], T], items: Iterable[Any], executor: Any) -> Iterator[T]:
-    options = (
-        {"pure": False} if _is_dask(executor) else {}
-    )  # else Dask would hash each task, to share results
+    options = {"pure": False} if _is_dask(executor) else {}  # else Dask would hash each task, to share results
     abandoned: list[bool] = []
     futures = (executor.submit(_Task(function, item, abandoned), **options) for item in items)
     waiting: deque[Any] = deque()

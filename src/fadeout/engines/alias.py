@@ -37,9 +37,7 @@ def choose(table: Choices, law: Any, dice: np.ndarray) -> Any:
 
 
 @kernel
-def _pair_slots(
-    indptr: np.ndarray, cut: np.ndarray, outcome: np.ndarray, total: np.ndarray, slots: np.ndarray
-) -> None:
+def _pair_slots(indptr: np.ndarray, cut: np.ndarray, outcome: np.ndarray, total: np.ndarray, slots: np.ndarray) -> None:
     for law in range(len(total)):
         begin, end = indptr[law], indptr[law + 1]
         for slot in range(begin, end):

@@ -88,9 +88,7 @@ def _offsets(rows: np.ndarray, count: int) -> np.ndarray:
 def blank(web: Web) -> State:
     """Room for one epidemic. `heal` makes it ready."""
     clocks = len(web.group)
-    return State(
-        np.full(clocks, -1, np.int32), np.zeros(clocks, np.uint32), np.zeros(len(web.ceiling), np.int64)
-    )
+    return State(np.full(clocks, -1, np.int32), np.zeros(clocks, np.uint32), np.zeros(len(web.ceiling), np.int64))
 
 
 @inlined

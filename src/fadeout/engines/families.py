@@ -23,7 +23,7 @@ from .dice import seeded, uniform
 from .gauge import BOTH_WAYS, CURE, MASS, OUT, OVERLAP, Gauge
 from .jit import inlined, kernel
 
-COLUMNS = 7  # a cell is a level of the mass, and a column of the overlap: one spread wide, about the centre
+SPAN = 4.0  # at each level, the columns cover the overlaps within so many spreads of the centre
 DEPTH, TILT, CENTRE, SPREAD = range(4)  # the columns of a guide, which has a row for each level
 TIME, UP, DOWN = range(3)  # the columns of `Tally.counts`
 ALIVE, WATCHED, ENDED = range(3)  # of `Tally.spans`
@@ -47,9 +47,7 @@ class Tally(NamedTuple):
     """Sums over paths, by weight. Doubling leaves the weights as they were."""
 
     spans: np.ndarray  # the time alive, the time with a watched node infected, and the extinctions
-    counts: (
-        np.ndarray
-    )  # for each half and number infected: the time, and its product with the rates up and down
+    counts: np.ndarray  # for each half and number infected: the time, and its product with the rates up and down
     nodes: np.ndarray  # a sample of the time that each node is infected, then the time sampled
     cells: np.ndarray  # the visits, the time, and over the visits the sums of the overlap and of its square
     flows: np.ndarray  # the moves from a cell, by change of level (from -reach) and new column
@@ -83,13 +81,13 @@ class Replica:
 def follow(replica: Replica) -> tuple[Tally, bool]:
     """The tally, and whether every family was finished."""
     web, gauge, guide, schedule = replica.web, replica.gauge, replica.guide, replica.schedule
-    cells = gauge.levels * COLUMNS
+    cells = gauge.levels * gauge.columns
     tally = Tally(
         np.zeros((len(schedule.ends), 3)),
         np.zeros((2, web.nodes + 1, 3)),
         np.zeros(web.nodes + 1),
         np.zeros((cells, 4)),
-        np.zeros((cells, (2 * gauge.reach + 1) * COLUMNS)),
+        np.zeros((cells, (2 * gauge.reach + 1) * gauge.columns)),
         np.zeros(3),
     )
     state, dice = blank(web), seeded(replica.seed)
@@ -103,15 +101,13 @@ def follow(replica: Replica) -> tuple[Tally, bool]:
     while tally.work[0] < replica.allowance:
         stop_if_abandoned()
         fuel = float(min(_FUEL, replica.allowance - tally.work[0]))
-        if _follow(
-            web, state, gauge, guide, schedule, replica.watched, replica.families, fuel, stack, tally, dice
-        ):
+        if _follow(web, state, gauge, guide, schedule, replica.watched, replica.families, fuel, stack, tally, dice):
             return tally, True
     return tally, False
 
 
 def deepest(guide: np.ndarray) -> float:
-    return max(0.0, float((guide[:, DEPTH] + (COLUMNS + 1) / 2 * np.abs(guide[:, TILT])).max()))
+    return max(0.0, float((guide[:, DEPTH] + SPAN * np.abs(guide[:, TILT])).max()))
 
 
 @inlined
@@ -119,8 +115,8 @@ def _locate(gauge: Gauge, guide: np.ndarray, mass: float, overlap: float) -> tup
     """A state's level, its column and the depth that it should have."""
     level = min(int((mass + gauge.width - 0.5) / gauge.width), gauge.levels - 1)
     row = np.uint64(level)
-    off = min(max((overlap - guide[row, CENTRE]) / guide[row, SPREAD], -(COLUMNS + 1) / 2), (COLUMNS + 1) / 2)
-    column = min(max(int(off + COLUMNS / 2), 0), COLUMNS - 1)
+    off = min(max((overlap - guide[row, CENTRE]) / guide[row, SPREAD], -SPAN), SPAN)
+    column = min(max(int((off / SPAN + 1) / 2 * gauge.columns), 0), gauge.columns - 1)
     return level, column, guide[row, DEPTH] + guide[row, TILT] * off
 
 
@@ -208,7 +204,7 @@ def _follow(
             wait, node = next_flip(web, state, dice)
             late = now + wait >= schedule.ends[span]
             wait = schedule.ends[span] - now if late else wait
-            now, stay, cell = now + wait, weight * wait, np.uint64(level * COLUMNS + column)
+            now, stay, cell = now + wait, weight * wait, np.uint64(level * gauge.columns + column)
             tally.spans[span, ALIVE] += stay
             tally.spans[span, WATCHED] += stay * (seen > 0)
             tally.cells[cell, VISITS] += 1
@@ -244,7 +240,7 @@ def _follow(
             up, down = up + change * (gauge.own[at, OUT] - both_ways), down + change * gauge.own[at, CURE]
             before = level
             level, column, wanted = _locate(gauge, guide, mass, overlap)
-            tally.flows[cell, np.uint64((level - before + gauge.reach) * COLUMNS + column)] += weight
+            tally.flows[cell, np.uint64((level - before + gauge.reach) * gauge.columns + column)] += weight
             if sick == 0:
                 tally.spans[span, ENDED] += weight
                 tally.work[2] += 1

@@ -21,7 +21,9 @@ from .._errors import InputError
 
 UNIT = 16  # the mass of a typical node; masses are whole numbers, so their sums do not drift
 _LEVELS = 1024  # at most
-_BAND = 8192  # the levels times the reach, at most
+_BAND = 4096  # the levels times the reach, at most
+_COLUMNS = 25  # with fewer, the guide learns too little of a bottleneck
+_MOVES = 400_000  # about the most pairs of cells that one flip may join
 
 MASS, OUT, CURE = range(3)  # the columns of `Gauge.own`
 BOTH_WAYS, OVERLAP = range(2)  # the columns of `Gauge.shared`
@@ -29,7 +31,8 @@ BOTH_WAYS, OVERLAP = range(2)  # the columns of `Gauge.shared`
 
 class Gauge(NamedTuple):
     """Node i's neighbours either way are `neighbour[begin[i]:begin[i + 1]]`. A state's level is its mass over
-    `width`, rounded up, and at most `levels - 1`. One flip changes it by at most `reach`."""
+    `width`, rounded up, and at most `levels - 1`. One flip changes it by at most `reach`.
+    A cell is a level, and one of `columns` ranges of the overlap."""
 
     own: np.ndarray
     begin: np.ndarray
@@ -39,6 +42,7 @@ class Gauge(NamedTuple):
     width: float
     levels: int
     reach: int
+    columns: int
 
 
 def gauge_of(links: Any, cure: np.ndarray) -> Gauge:
@@ -50,6 +54,7 @@ def gauge_of(links: Any, cure: np.ndarray) -> Gauge:
     sick /= 1 + sick
     top = min(mass.sum(), mass @ sick + 4 * math.sqrt(mass**2 @ sick) + mass.max())
     width = UNIT * math.ceil(max(top / _LEVELS, math.sqrt(top * mass.max() / _BAND)) / UNIT)
+    levels, reach = math.ceil(top / width) + 1, math.ceil(mass.max() / width)
 
     # The total rates are kept by adding and subtracting, which is exact on this grid.
     grid = 2.0 ** (math.frexp(links.sum() + cure.sum())[1] - 51)
@@ -70,8 +75,9 @@ def gauge_of(links: Any, cure: np.ndarray) -> Gauge:
         np.column_stack([both.data.real, both.data.imag]),
         np.array([mass.sum(), links.data.imag.sum(), cure.sum()]),
         float(width),
-        math.ceil(top / width) + 1,
-        math.ceil(mass.max() / width),
+        levels,
+        reach,
+        min(_COLUMNS, math.isqrt(_MOVES // (levels * (2 * reach + 1))) | 1),
     )
 
 

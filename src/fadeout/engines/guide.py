@@ -15,13 +15,13 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from .families import CENTRE, COLUMNS, DEPTH, FIRST, SECOND, SPREAD, STAY, TILT, VISITS, Tally
+from .families import CENTRE, DEPTH, FIRST, SECOND, SPREAD, STAY, TILT, VISITS, Tally
 from .gauge import UNIT, Gauge
 
 CROWD = 6.0  # a family's events over those of its first path alone
 
 _OFTEN = 40  # visits that make a level known, where a level is one node wide
-_FADE = 0.7
+_FADE = 0.7  # what each stage leaves of the memory
 _VENTURE = 6.0  # how much deeper the guide may go beyond the frontier
 
 
@@ -63,7 +63,7 @@ def remember(memory: Tally | None, tally: Tally) -> Tally:
 
 def learn(gauge: Gauge, tally: Tally, horizon: float) -> Lesson | None:
     """The guide that `tally` suggests. None if it is too thin to tell."""
-    visits = tally.cells[:, VISITS].reshape(-1, COLUMNS).sum(axis=1)
+    visits = tally.cells[:, VISITS].reshape(-1, gauge.columns).sum(axis=1)
     frontier = 0
     if tally.work[2] < _OFTEN / 2:
         frontier = int(np.searchsorted(np.cumsum(visits), _OFTEN * (gauge.width / UNIT) ** 2))
@@ -83,7 +83,7 @@ def learn(gauge: Gauge, tally: Tally, horizon: float) -> Lesson | None:
         rise = max(known[0] - known[back], 0) / max(back, 1)
         guide[: frontier + 1, DEPTH] += np.minimum(rise * np.arange(frontier + 1, 0, -1), _VENTURE)
     delay = horizon * (law @ np.maximum(q - best, 0)) / (law @ q)
-    return Lesson(guide, frontier, float(delay), float(law @ (cells // COLUMNS)) * gauge.width / UNIT)
+    return Lesson(guide, frontier, float(delay), float(law @ (cells // gauge.columns)) * gauge.width / UNIT)
 
 
 def _solve(gauge: Gauge, tally: Tally, frontier: int, horizon: float) -> tuple[np.ndarray, ...] | None:
@@ -91,9 +91,9 @@ def _solve(gauge: Gauge, tally: Tally, frontier: int, horizon: float) -> tuple[n
     size = len(tally.cells)
     source, move = np.nonzero(tally.flows)
     rate = tally.flows[source, move] / tally.cells[source, STAY]
-    target = (source // COLUMNS - gauge.reach) * COLUMNS + move
-    target[target // COLUMNS <= frontier] = 0
-    keep = (source // COLUMNS > frontier) & (source != target)
+    target = (source // gauge.columns - gauge.reach) * gauge.columns + move
+    target[target // gauge.columns <= frontier] = 0
+    keep = (source // gauge.columns > frontier) & (source != target)
     source, target, rate = source[keep], target[keep], rate[keep]
     if not (target == 0).any():
         return None
@@ -114,7 +114,7 @@ def _solve(gauge: Gauge, tally: Tally, frontier: int, horizon: float) -> tuple[n
 
 def _fit(gauge: Gauge, tally: Tally, cells: np.ndarray, depth: np.ndarray) -> np.ndarray:
     """The guide that gives `cells` about these depths."""
-    level, everywhere = cells // COLUMNS, np.arange(gauge.levels)
+    level, everywhere = cells // gauge.columns, np.arange(gauge.levels)
     visits, first, second = tally.cells[cells][:, [VISITS, FIRST, SECOND]].T
     known = np.unique(level)
 

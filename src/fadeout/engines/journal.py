@@ -82,9 +82,7 @@ def keep(rule: Rule, runs: int, width: int, advance: Callable[[Journal], None]) 
 
 
 def check_room(rows: int, width: int) -> None:
-    require_memory(
-        8 * (width + 1) * rows, "Keeping these paths", "Keep less with times=, until= or max_events="
-    )
+    require_memory(8 * (width + 1) * rows, "Keeping these paths", "Keep less with times=, until= or max_events=")
 
 
 @inlined

@@ -74,14 +74,10 @@ def seeds_of(rng: Any) -> np.random.SeedSequence:
     try:
         return np.random.SeedSequence(np.random.default_rng(rng).integers(2**63, size=4).tolist())
     except (TypeError, ValueError):
-        raise InputError(
-            f"rng is {reprlib.repr(rng)}: give a whole number, 0 or more, or a NumPy Generator."
-        ) from None
+        raise InputError(f"rng is {reprlib.repr(rng)}: give a whole number, 0 or more, or a NumPy Generator.") from None
 
 
-def run_all(
-    runner: Any, draw: Draw, rule: Rule, runs: int, seeds: np.random.SeedSequence, workers: Any
-) -> Record:
+def run_all(runner: Any, draw: Draw, rule: Rule, runs: int, seeds: np.random.SeedSequence, workers: Any) -> Record:
     """Simulate in batches, and join their records."""
 
     def batches() -> Iterator[tuple[Any, ...]]:
@@ -110,17 +106,13 @@ def _read_rule(until: Any, times: Any, max_events: Any) -> Rule:
     except (TypeError, ValueError, OverflowError):
         marks = np.array([math.nan])
     if marks.ndim > 1 or not (np.isfinite(marks).all() and (np.diff(marks, prepend=0) >= 0).all()):
-        raise InputError(
-            f"times is {reprlib.repr(times)}: list finite times, from 0 or later, in ascending order."
-        )
+        raise InputError(f"times is {reprlib.repr(times)}: list finite times, from 0 or later, in ascending order.")
     if until is None:
         until = marks[-1] if len(marks) else math.inf
     elif until != math.inf:
         until = nearest_double(non_negative(until, "until"))
     if len(marks) and marks[-1] > until:
-        raise InputError(
-            f"times goes on to {marks[-1]:g}, past until={until:g}: raise until, or leave it out."
-        )
+        raise InputError(f"times goes on to {marks[-1]:g}, past until={until:g}: raise until, or leave it out.")
     most = EVENTS.value if max_events is None else whole(max_events, "max_events")
     return Rule(float(until), min(most, 2**62), times is not None, marks)
 
@@ -132,9 +124,7 @@ def _prepare(model: Model) -> tuple[Any, Draw, Legend]:
     if isinstance(model, Population):
         system, law = model._system(), model._start_law()
         program, ending = system.program, (bool(system.leaks), bool(system.conditional))
-        reactions = Reactions(
-            program.code, program.offsets, system.changes, system.needs, system.most, *ending
-        )
+        reactions = Reactions(program.code, program.offsets, system.changes, system.needs, system.most, *ending)
         runner = ReactionRuns(reactions, program.stack(), system.exact_row)
         return runner, _starts(system.starts, law), SpeciesLegend(tuple(system.species))
     process = model._process

@@ -129,9 +129,7 @@ def _last_of(parts: list[_Part], others: Any, tolerance: float) -> Estimate | No
     ends = [np.array([float(getattr(mean, end)) for mean in means]) for end in ("value", "lower", "upper")]
     takes_off = np.minimum(ends[0] * [part.rate for part in parts], 1)
     value, lower, upper = (_mean_of_last(takes_off, each / takes_off) for each in ends)
-    return Estimate(
-        value, lower - starts, upper + starts + others, method=means[0].method, guarantee="statistical"
-    )
+    return Estimate(value, lower - starts, upper + starts + others, method=means[0].method, guarantee="statistical")
 
 
 def _mean_of_last(chances: np.ndarray, lives: np.ndarray) -> float:

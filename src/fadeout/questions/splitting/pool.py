@@ -76,7 +76,9 @@ class Pool:
     def radius(self, result: np.ndarray, risk: float) -> float:
         """The half-width of the interval of a logarithm that rests on the rate."""
         return float(
-            student(GROUPS, risk) * standard_error(result) + _DRIFT_SHARE * abs(self.drift[0]) + 1e-9
+            student(GROUPS, risk) * standard_error(result)
+            + _DRIFT_SHARE * abs(self.drift[0])
+            + 1 / self.work[:, 2].sum()
         )
 
     @cached_property
@@ -88,9 +90,7 @@ class Pool:
     @cached_property
     def _seen_share(self) -> float:
         """Of the exponential tail, the share that lies within the horizon."""
-        return -math.expm1(
-            -math.exp(self.rate[0]) * np.diff(self.schedule.ends, prepend=0) @ (self.schedule.half >= 0)
-        )
+        return -math.expm1(-math.exp(self.rate[0]) * np.diff(self.schedule.ends, prepend=0) @ (self.schedule.half >= 0))
 
     @cached_property
     def watched_time(self) -> np.ndarray:
@@ -98,9 +98,7 @@ class Pool:
         share = self._seen_share
         result = jackknife(lambda sums: np.log(sums[0] / sums[2] + sums[1] / sums[2] / share), self._watched)
         early, late, _ = self._watched.sum(axis=0)
-        leverage = (
-            late / (late + early * share) * ((share - 1) * math.log1p(-share) / share if share < 1 else 0)
-        )
+        leverage = late / (late + early * share) * ((share - 1) * math.log1p(-share) / share if share < 1 else 0)
         result[1:] -= leverage * self.rate[1:]
         return result
 

@@ -101,10 +101,7 @@ class Study:
         """Go on until the pool is sound, and its `error` is within the tolerance."""
         while True:
             families = max(2.0, self.work / self.cost, 20.0 * self.schedule.doubles.sum())
-            if (
-                self.pool is not None
-                and (shortfall := self._shortfall(self.pool, tolerance, error)) is not None
-            ):
+            if self.pool is not None and (shortfall := self._shortfall(self.pool, tolerance, error)) is not None:
                 if shortfall <= 1:
                     return self.pool
                 families = self.pool.families * min(max(1.1 * shortfall - 1, 0.2), 3)
@@ -119,7 +116,7 @@ class Study:
                 return math.inf
             losses = Losses(self.schedule, pool.spans.sum(axis=0), pool.families)
             early = self.horizon / 10
-            rising = losses(early) < math.exp(pool.flux[0]) * early * (0.5 - 3 * noise)
+            rising = losses(early) < math.exp(pool.flux[0]) * early * min(0.4, 0.55 - 3 * noise)
             if rising or pool.unsettled(tolerance):
                 self.obstacle = f"the start is not forgotten by the time {self.horizon:.3g}"
                 self.work = max(self.work, pool.families * self.cost / 2)
@@ -138,7 +135,7 @@ class Study:
     def _stage(self, families: float, tolerance: float) -> None:
         ready = self.lessons >= 2
         groups = GROUPS if ready else min(8, math.ceil(families))
-        if groups * self.cost > self.effort.left:
+        if groups * self.cost > 4 * self.effort.left:
             self.effort.refuse(self.obstacle)
         each = max(1, min(math.ceil(families / groups), int(self.effort.left / self.cost / groups)))
         tallies, finished = self._follow(groups, each)
@@ -168,9 +165,7 @@ class Study:
                     "use a smaller graph, or extrapolate with fadeout.theory.lifetime_constant."
                 )
             if depth > 20:  # the way down has so many steps, and each adds its noise
-                self.effort.require(
-                    (lesson.usual / tolerance) ** 2, f"some {lesson.usual:.0f} nodes must recover"
-                )
+                self.effort.require((lesson.usual / tolerance) ** 2, f"some {lesson.usual:.0f} nodes must recover")
             stalled = lesson.frontier >= self.frontier > 0
             self.work = max(self.work * (1.5 if stalled else 1), 20 * lesson.usual**2)
             self.guide, self.frontier = lesson.guide, lesson.frontier
@@ -201,9 +196,7 @@ class Study:
                 if self.watch is not None:
                     drawn = self.watch(np.random.default_rng(for_watch), min(families, 64))
                     watched = np.array(drawn[:1] if drawn.strides[0] == 0 else drawn, np.int8, order="C")
-                yield Replica(
-                    self.web, self.gauge, self.guide, self.schedule, watched, families, allowance, seed
-                )
+                yield Replica(self.web, self.gauge, self.guide, self.schedule, watched, families, allowance, seed)
 
         tallies: list[Tally] = []
         finished = True
