@@ -14,7 +14,7 @@ from ..results.full_law import FullLaw, Piece
 from ..results.network_law import NetworkLaw
 from .gate import check
 from .network import decay
-from .network.exact import Solve, TooLarge, chain_fits, exactly, masks_fit, started, translated
+from .network.exact import Solve, TooLarge, chain_fits, exactly, masks_allowed, masks_fit, started, translated
 from .network.masks import MaskQuestions
 from .request import Request
 
@@ -27,7 +27,7 @@ def answer(model: NetworkSIS, request: Request, solve: Solve) -> Any:
         try:
             found = _exact(model, request, solve)
         except TooLarge as reason:
-            if request.method is not None or not _can_split(model, request):
+            if request.method is not None or not (_can_split(model, request) and masks_allowed(request)):
                 raise refusal(model, request, reason) from None
         else:  # summing a law up over the nodes adds to its error
             return check(found, request) if isinstance(found, NetworkLaw) else found
@@ -120,10 +120,8 @@ def refusal(model: NetworkSIS, request: Request, reason: TooLarge) -> LimitError
     text = f"This network is too large to give {_spoken(request.question)} {how}: {reason}."
     if not _can_split(model, request):
         return LimitError(f"{text} {_others(model)}")
-    if request.method is not None and masks_fit(Lumping(model, model._exposed)):
-        return LimitError(
-            f"{text} Leave method out, and digits if given, to have it by sweeps without a matrix."
-        )
+    if masks_fit(Lumping(model, model._exposed)):
+        return LimitError(f"{text} Leave method out, and ask for at most 12 digits, to have it by sweeps.")
     return LimitError(f'{text} Use method="splitting", which gives it with a statistical error.')
 
 

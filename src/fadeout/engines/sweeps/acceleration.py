@@ -112,7 +112,7 @@ class Settling:
 
     def _converge(self, aim: float, advance: Callable[[float], None]) -> float:
         """Cycle until the error seems below `aim`, or stops falling. The last cycle is not extrapolated."""
-        best, waited, shown, began = math.inf, 0, 0.0, self.cycles
+        best, last, waited, shown, began = math.inf, math.inf, 0, 0.0, self.cycles
         while True:
             self.cycles += 1
             SWEEPS.check(self.cycles, "The iteration has not settled, and")
@@ -129,7 +129,9 @@ class Settling:
             done = max(shown, -math.log(max(error, aim)))
             advance(done - shown)
             shown = done
-            self._step(mix, np.zeros(0, np.float32))
+            # Far from the fixed point aggregation can overshoot, to and fro. Half steps put an end to that.
+            self._step(mix, np.zeros(0, np.float32), 0.5 if self.pairs <= 0 and length > last else 0.0)
+            last = length
 
     def _measure(self) -> tuple[float, float, np.ndarray]:
         """The last cycle's greatest and root-mean-square change, and the mix for the next step."""
@@ -163,8 +165,8 @@ class Settling:
             self.gain = max(self.gain, math.sqrt(np.linalg.eigvalsh(basis.T @ of_steps @ basis)[-1]))
         return change, length, mix
 
-    def _step(self, mix: np.ndarray, jolt: np.ndarray) -> None:
-        arrays = self.iteration.iterate, self.before, self.changes, self.steps, self.drift, mix, jolt
+    def _step(self, mix: np.ndarray, jolt: np.ndarray, damping: float = 0.0) -> None:
+        arrays = self.iteration.iterate, self.before, self.changes, self.steps, self.drift, mix, jolt, damping
         in_shares(lambda begin, end: _extrapolate(*arrays, self.newest, begin, end), len(self.before))
 
 
@@ -227,11 +229,12 @@ def _extrapolate(
     drift: np.ndarray,
     mix: np.ndarray,
     jolt: np.ndarray,
+    damping: float,
     newest: int,
     begin: int,
     end: int,
 ) -> None:
-    """Multiply the iterate by exp(jolt - (X + F) mix), by at most e**2, and record the whole step."""
+    """Multiply the iterate by exp(jolt - (X + F) mix - damping f), within limits, and record the whole step."""
     extra = np.empty(_PIECE)
     for low in range(begin, end, _PIECE):
         high = min(low + _PIECE, end)
@@ -245,7 +248,11 @@ def _extrapolate(
         x, f, moved = steps[newest, low:high], changes[newest, low:high], drift[low:high]
         now, then = iterate[low:high], before[low:high]
         for i in range(len(x)):
-            step = min(max(extra[i], -2.0), 2.0) if now[i] != 0 else 0.0
+            step = (
+                min(max(extra[i], -2.0), 2.0) - damping * min(max(f[i], -200.0), 200.0)
+                if now[i] != 0
+                else 0.0
+            )
             factor = 1 + step * (1 + step / 2) if abs(step) < 1e-3 else math.exp(step)
             then[i] = now[i] = mul(now[i], factor)
             x[i] = f[i] + step

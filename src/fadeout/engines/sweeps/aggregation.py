@@ -15,6 +15,7 @@ from ..arithmetic import add, div, mul, pack, to_double
 from ..jit import kernel
 
 _PAIRINGS = 3  # rounds of pairing between two levels, so about eight states become one
+_TINY = 1e-220  # a smaller rate, times a mantissa, may underflow
 _STRONG = 0.2  # a state pairs only along a link that has this share of its strongest
 
 
@@ -69,35 +70,69 @@ class Merger:
         np.add(coarse.exits, np.bincount(coarse.sources, coarse.rates, coarse.size), out=coarse.totals)
         return masses, fed
 
+    def in_range(self, support: np.ndarray) -> tuple[bool, np.ndarray]:
+        """Whether the coarse rates have lost nothing to underflow, for masses on `support`, and the groups' support."""
+        fine, coarse, present = self.fine, self.coarse, support.astype(float)
+        due = np.zeros_like(self._sums)
+        _average(fine.sources, fine.rates, self.slots, present, due)
+        exiting = np.bincount(self.groups, present * fine.exits, coarse.size) > 0
+        least = min(coarse.rates[due[1:] > 0].min(initial=np.inf), coarse.exits[exiting].min(initial=np.inf))
+        return least > _TINY * max(1, fine.totals.max()), np.bincount(self.groups, present) > 0
+
     def prolong(self, y: np.ndarray, before: np.ndarray, after: np.ndarray) -> None:
         """Rescale y, whose groups' masses are `before`, so that they are `after`."""
         _prolong(self.groups, before, after, y)
 
 
-def coarsen(level: Level) -> Merger:
-    """Merge states that the chain moves between quickly, so that no group hides a bottleneck."""
-    groups, current = np.arange(level.size, dtype=np.int32), level
+def coarsen(level: Level, y: np.ndarray) -> tuple[Merger, np.ndarray]:
+    """Merge states that exchange much of their flow under the masses y, so that no group hides a bottleneck.
+
+    Returns the merger and its groups' masses.
+    """
+    groups, current, masses = np.arange(level.size, dtype=np.int32), level, y
     for round_ in range(_PAIRINGS):
-        pairs = _pairs(current)
+        pairs = _pairs(current, masses)
         groups = pairs[groups]
         if round_ < _PAIRINGS - 1:
             merger = Merger(current, pairs)
-            merger.restrict(ones := np.ones(current.size, complex), ones)
-            current = merger.coarse
+            current, masses = merger.coarse, merger.restrict(masses, masses)[0]
     merger = Merger(level, groups)
-    merger.restrict(ones := np.ones(level.size, complex), ones)
-    return merger
+    return merger, merger.restrict(y, y)[0]
 
 
-def _pairs(level: Level) -> np.ndarray:
+def _pairs(level: Level, y: np.ndarray) -> np.ndarray:
+    """A state's tie to a neighbour is the share of its flow in, and out, that is with that neighbour."""
     from scipy.sparse import csr_array
 
-    chances = (level.rates / level.totals[level.sources]).astype(np.float32)
-    jumps = csr_array((chances, level.sources, level.indptr.astype(np.int32)), shape=(level.size,) * 2)
-    ties = (jumps + jumps.T).tocsr()
+    shares = np.empty((2, len(level.rates)), np.float32)
+    _flow_shares(level.indptr, level.sources, level.rates, level.totals, y, shares)
+    pattern = level.sources, level.indptr.astype(np.int32)
+    inward, outward = (csr_array((each, *pattern), shape=(level.size,) * 2) for each in shares)
+    ties = inward + outward.T.tocsr()
     groups = np.full(level.size, -1, np.int32)
     _match(ties.indptr.astype(np.int64), ties.indices.astype(np.int32, copy=False), ties.data, groups)
     return groups
+
+
+@kernel
+def _flow_shares(
+    indptr: np.ndarray,
+    sources: np.ndarray,
+    rates: np.ndarray,
+    totals: np.ndarray,
+    y: np.ndarray,
+    shares: np.ndarray,
+) -> None:
+    """Each move's share of the flow into its target, and of the flow out of its source. Neither is quite zero."""
+    for j in range(len(y)):
+        inflow = 0j
+        for k in range(indptr[j], indptr[j + 1]):
+            inflow = add(inflow, mul(y[sources[k]], rates[k]))
+        for k in range(indptr[j], indptr[j + 1]):
+            shares[0, k] = 1e-30 + (
+                to_double(div(mul(y[sources[k]], rates[k]), inflow)) if inflow != 0 else 0.0
+            )
+            shares[1, k] = 1e-30 + rates[k] / totals[sources[k]]
 
 
 @kernel

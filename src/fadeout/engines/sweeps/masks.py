@@ -27,8 +27,11 @@ from .coarse import Coarse, eliminate, leading
 from .communities import communities
 
 _SPAN = 1e100  # the greatest ratio of two rates
-_TINY = 1e-280  # a state below this, in its level's unit, may have lost digits to underflow
+_TINY = 1e-280  # a flow below this may have lost digits to underflow
 _PATIENCE = 15
+_OUT_OF_RANGE = (
+    'The rates lie too far apart for sweeps in double precision: use method="elimination" on a small graph.'
+)
 
 
 @dataclass(frozen=True)
@@ -88,7 +91,7 @@ class MaskChain:
         self.nodes = len(cure)
         top = max(infection.max(), cure.max(), epsilon)
         if not (cure.min() > 1e-290 and top < 1e290 and top / _SPAN < cure.min()):
-            raise AccuracyError("The rates lie too far apart for sweeps in double precision.")
+            raise AccuracyError(_OUT_OF_RANGE)
         self.speed = 2.0 ** math.frexp(cure.max())[1]  # rates are divided by this, which is exact
         self.infection, self.cure, self.epsilon = (
             infection / self.speed,
@@ -104,7 +107,7 @@ class MaskChain:
         Without a shift the state with no one infected is the exit. With one it is a state like the others.
         """
         if shift and not 1 / _SPAN < shift / self.speed < _SPAN:
-            raise AccuracyError("The rates lie too far apart for sweeps in double precision.")
+            raise AccuracyError(_OUT_OF_RANGE)
         return self._settle(Masses(source.colours, source.units / self.speed), float(shift / self.speed), aim)
 
     def leading_left(self, aim: float, ceiling: float = math.inf) -> Solution:
@@ -164,7 +167,7 @@ class _Cycle:
     def cycle(self) -> bool:
         tally = self._sweep()[self.kept]
         if not (np.isfinite(tally).all() and tally[:, 0].min() > _TINY):
-            raise AccuracyError("The states' chances lie too far apart for sweeps in double precision.")
+            raise AccuracyError(_OUT_OF_RANGE)
         rates, held = tally[:, 1:] / tally[:, :1], self.units[self.levels] * tally[:, 0]
         self.exits = (rates * self.outer).sum(axis=1)
         chain = self.coarse.chain(rates[self.inner], self.exits)
@@ -175,9 +178,7 @@ class _Cycle:
             else:
                 self.masses = eliminate(chain, self.shift).solve_left(self.fed)
         except Singular:
-            raise AccuracyError(
-                "The states' chances lie too far apart for sweeps in double precision."
-            ) from None
+            raise AccuracyError(_OUT_OF_RANGE) from None
         wanted = self.masses.group_sums(self.levels, len(self.units))
         wanted[: self.kept.start] = wanted[1 : 1 + self.kept.start]
         steady = self.started and bool(np.abs((wanted / self.units).logs()).max() < 40)
@@ -218,8 +219,10 @@ class _Cycle:
 
     def solution(self, error: float, gain: float, sweeps: int) -> Solution:
         self._rescale(0)
-        if min(self.colours[0, self.kept.start : -1].min(initial=1), self.colours[1, :-1].min()) < _TINY:
-            raise AccuracyError("The states' chances lie too far apart for sweeps in double precision.")
+        least = min(self.colours[0, self.kept.start : -1].min(initial=1), self.colours[1, :-1].min())
+        slowest = min(self.chain.cure.min(), self.shift if self.with_empty else 1)
+        if not least * slowest > _TINY * math.exp(min(np.abs(np.diff(self.units.logs())).max(), 700)):
+            raise AccuracyError(_OUT_OF_RANGE)
         unit, masses = float(roundoff()), Masses(self.colours, self.units)
         rounding = 8 * self.chain.nodes * unit  # of the rates, over the moves from one end to the other
         if not self.seeks_rate:

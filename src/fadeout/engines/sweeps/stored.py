@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 _LEAST, _GREATEST = 1e-200, 1e200  # a rate between these, times a mantissa, is a double
 _WORST = 1e-6  # a solve that is no better has failed
-_PATIENCE = 100
+_PATIENCES = (20, 20, 40, 40, 100)  # after each, the levels are made again from the flows found so far
 _OUT_OF_RANGE = (
     'The rates or chances lie too far apart for sweeps: use method="elimination", or a smaller model.'
 )
@@ -112,15 +112,21 @@ class _Ladder:
 
     def __init__(self, top: Level) -> None:
         self.top, self.mergers, self.gain = top, list[Merger](), 1.0
-        self.iterate = np.zeros(0, complex)
-        level = top
+        self.iterate, self.most_levels = np.zeros(0, complex), math.inf
+
+    def _build(self) -> None:
+        """Make the levels from the flows of the present iterate."""
+        self.mergers, self.gain = [], 1.0
+        level, masses = self.top, self.iterate
         while True:
-            self.mergers.append(coarsen(level))
-            level = self.mergers[-1].coarse
-            if level.size <= 200 or level.size**2 <= 2000 * len(top.rates):
+            merger, masses = coarsen(level, masses)
+            self.mergers.append(merger)
+            level = merger.coarse
+            last = level.size <= 200 or len(self.mergers) >= self.most_levels
+            if last or level.size**2 <= 2000 * len(self.top.rates):
                 self.coarse = Coarse(level.size, level.sources, level.targets())
-                if level.size <= 200 or self._is_cheap(top):
-                    break
+                if last or self._is_cheap(self.top):
+                    return
 
     def _is_cheap(self, top: Level) -> bool:
         """Whether eliminating the last level, as often as a cycle does, costs less than the sweeps."""
@@ -138,20 +144,50 @@ class _Ladder:
         self.x = np.zeros(self.top.size, complex) if x is None else x.at(DOUBLE).data
         if not (warm := np.array_equal(self.iterate != 0, support)):
             self.iterate = support.astype(complex)
-        settling = Settling(self, _PATIENCE, self.gain)
-        try:
-            error = settling.settle(aim, trusted=warm) if aim < _WORST else settling.sketch(aim)
-        except Singular:  # a share has underflowed
-            raise AccuracyError(_OUT_OF_RANGE) from None
-        self.gain, self.cycles = settling.gain, settling.cycles
+            self.mergers = []
+            for sweep in range(4):
+                self.top.sweep(self.iterate, self.x, 0j, backwards=sweep % 2 == 1)
+        self.cycles = 0
+        patiences = list(_PATIENCES)
+        while patiences:
+            if not self.mergers:
+                self._build()
+            error = self._run(aim, patiences[0], trusted=warm and not self.cycles)
+            if (sound := self._sound_levels(support)) < len(self.mergers):
+                if not sound:
+                    raise AccuracyError(_OUT_OF_RANGE)
+                # Smaller groups have less unequal shares.
+                self.most_levels, self.iterate = sound, support.astype(complex)
+            elif error <= max(aim, AIM * 10 ** (len(_PATIENCES) - len(patiences))):
+                break
+            else:
+                del patiences[0]
+            self.mergers = []
         y, self.x = Vector(self.iterate.copy()), np.zeros(0, complex)
         if not (error <= max(aim, _WORST) and y.is_sound() and np.array_equal(y.support(), support)):
             self.iterate = np.zeros(0, complex)
             raise AccuracyError(
-                f"The sweeps did not settle on this chain in {settling.cycles} cycles: "
+                f"The sweeps did not settle on this chain in {self.cycles} cycles: "
                 'use method="elimination" if its factor fits in memory, or a smaller model.'
             )
         return y, error
+
+    def _run(self, aim: float, patience: int, trusted: bool) -> float:
+        settling = Settling(self, patience, self.gain)
+        try:
+            error = settling.settle(aim, trusted) if aim < _WORST else settling.sketch(aim)
+        except Singular:  # a rate has underflowed
+            error = math.inf
+        self.gain, self.cycles = settling.gain, self.cycles + settling.cycles
+        return error
+
+    def _sound_levels(self, support: np.ndarray) -> int:
+        """How many levels, from the top, have lost no rate to underflow."""
+        for depth, merger in enumerate(self.mergers):
+            sound, support = merger.in_range(support)
+            if not sound:
+                return depth
+        return len(self.mergers)
 
     def cycle(self) -> bool:
         if self.seeks_rate:
