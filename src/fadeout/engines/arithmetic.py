@@ -18,7 +18,7 @@ from typing import Any
 from numba import types
 from numba.extending import overload
 
-from .jit import part
+from .jit import inlined, part
 
 STEP = 512.0
 _UP, _DOWN = 2.0**512, 2.0**-512
@@ -36,7 +36,7 @@ def _rescaled(m: float, e: float) -> complex:
     return complex(m, e)
 
 
-@part
+@inlined
 def pack(m: float, e: float) -> complex:
     """m * 2**e, for any double m and a multiple e of 512."""
     if _LOW <= abs(m) < _HIGH:
@@ -74,19 +74,19 @@ def _add_apart(a: complex, b: complex) -> complex:
     return pack(a.real + b.real * _DOWN, a.imag) if a.imag - b.imag == STEP else a
 
 
-@part
+@inlined
 def _add(a: complex, b: complex) -> complex:
     if a.imag == b.imag:
         return pack(a.real + b.real, a.imag)
     return _add_apart(a, b)
 
 
-@part
+@inlined
 def _mul(a: complex, b: complex) -> complex:
     return pack(a.real * b.real, a.imag + b.imag)
 
 
-@part
+@inlined
 def _div(a: complex, b: complex) -> complex:
     return pack(a.real / b.real, a.imag - b.imag)
 
@@ -128,7 +128,7 @@ def _generic(plain: Callable[[Any, Any], Any], wide: Callable[[complex, complex]
         return lambda a, b: plain(a, b)
 
     operation.__name__ = operation.__qualname__ = plain.__name__
-    overload(operation, jit_options={"error_model": "numpy"})(compiled)
+    overload(operation, jit_options={"error_model": "numpy", "forceinline": True})(compiled)
     return operation
 
 
