@@ -24,7 +24,7 @@ class BirthDeath(Model):
 
     >>> import fadeout as fo
     >>> print(fo.extinction_time(fo.BirthDeath([0, 1, 0], [0, 1, 2])).mean())
-    2.00000000000000
+    2.0000000000000
     """
 
     _birth: Numbers

@@ -27,7 +27,7 @@ def decay_rate(
 
     >>> import fadeout as fo
     >>> print(fo.decay_rate(fo.SIS(10000, r0=2)))
-    2.965893061e-838
+    2.9658930609e-838
     """
     request = read_options("decay_rate", model, rtol, digits, method, rng, workers, progress, methods=METHODS)
     return ask(model, request, solve)
@@ -42,10 +42,6 @@ def solve(process: Process, request: Request) -> Estimate:
 def _attempt(process: Process) -> Estimate:
     living = dying(process)
     found = slowest(living)
-    if (
-        process.start is None
-        and not found.states.all()
-        and not living.reachable(found.states, backwards=True).all()
-    ):
+    if process.start is None and not found.states.all() and not living.reachable(found.states, backwards=True).all():
         process.need_start("This chain is reducible, and its decay rate")
     return found.rate
