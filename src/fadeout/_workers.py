@@ -1,19 +1,17 @@
 """One ordered map over whatever `workers` names: a count of threads, an Executor, or a Dask client."""
 
 import math
-import sys
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack
 from contextvars import ContextVar
-from functools import lru_cache
 from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
-from .engines.cores import thread_count, threads
+from .engines.cores import one_blas_thread, thread_count, threads
 
 T = TypeVar("T")
 
@@ -48,7 +46,7 @@ def finished_map(
     with ExitStack() as stack:
         if not hasattr(workers, "submit"):
             workers = stack.enter_context(ThreadPoolExecutor(workers, thread_name_prefix="fadeout"))
-        stack.enter_context(_one_blas_thread())
+        stack.enter_context(one_blas_thread())
         options = {"pure": False} if _is_dask(workers) else {}
         items, ahead, counted = iter(items), 0, -math.inf
         try:
@@ -97,7 +95,7 @@ def _submitted(function: Callable[[Any], T], items: Iterable[Any], executor: Any
     futures = (executor.submit(_Task(function, item, abandoned), **options) for item in items)
     waiting: deque[Any] = deque()
     try:
-        with _one_blas_thread():  # where the count is the whole process's, the tasks' own limits would race
+        with one_blas_thread():  # so that the hold is taken and given up by one thread
             waiting.extend(islice(futures, _AHEAD * worker_count(executor)))
             while waiting:
                 result = waiting[0].result()
@@ -119,21 +117,7 @@ class _Task:
     def __call__(self) -> Any:
         token = _abandoned.set(self.abandoned)
         try:
-            with threads(1), _one_blas_thread():
+            with threads(1), one_blas_thread():
                 return self.function(self.item)
         finally:
             _abandoned.reset(token)
-
-
-def _one_blas_thread() -> Any:
-    import scipy.linalg  # noqa: F401  (its BLAS is not NumPy's, and must be loaded to be held)
-
-    return _libraries(len(sys.modules)).limit(limits=1, user_api="blas")
-
-
-@lru_cache(maxsize=1)
-def _libraries(_modules: int) -> Any:
-    """The search for BLAS libraries is slow, and only an import brings a new one."""
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()

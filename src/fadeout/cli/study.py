@@ -74,8 +74,6 @@ def read_grid(asked: Asked) -> dict[str, list[str]]:
 
 def add_sensitivities(answers: Answers) -> Any:
     """Returns them, or None if they cannot be had."""
-    from ..studies.sensitivity import key_text
-
     answers.section = "Sensitivity: the change of the decay rate in %, for 1% more of"
     with answers.attempt("sensitivity", "Each parameter"):
         found = answers.ask(fo.sensitivity)
@@ -87,7 +85,7 @@ def add_sensitivities(answers: Answers) -> Any:
             answers.section = title
             every = key == "sensitivity" and answers.kind != "Chain"
             for name, value in () if part is None else part.ranked(len(part) if every else _SHOWN):
-                answers.add(key, key_text(name), value, of=key_text(name))
+                answers.add(key, part._text(name), value, of=part._text(name))
         return found
     return None
 

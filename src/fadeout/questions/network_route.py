@@ -22,6 +22,14 @@ METHODS = ("exact", "lumping", "splitting")
 
 
 def answer(model: NetworkSIS, request: Request, solve: Solve) -> Any:
+    found = _answer(model, request, solve)
+    for part in found if isinstance(found, list) else [found]:
+        if isinstance(part, NetworkLaw):
+            part._arcs = model._arcs
+    return found
+
+
+def _answer(model: NetworkSIS, request: Request, solve: Solve) -> Any:
     require_sense(model, request.question)
     if request.method != "splitting":
         try:

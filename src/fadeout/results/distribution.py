@@ -97,11 +97,15 @@ class Distribution:
 
         return law_table(self)
 
-    def plot(self, ax: Any = None, **options: Any) -> Any:
-        """Draw the law on Matplotlib axes, and return them."""
+    def plot(self, ax: Any = None, *, x: str | None = None, y: str | None = None, log: bool = False) -> Any:
+        """Draw the law on Matplotlib axes, and return them.
+
+        `x` and `y` name the variables, by default the first two; two make a heat map. `log` puts the probabilities
+        on a log axis. A network is drawn node by node, unless `x` is "infected" or `log` is set.
+        """
         from ..plot.laws import plot_law
 
-        return plot_law(self, ax, **options)
+        return plot_law(self, ax, x=x, y=y, log=log)
 
     # Expectations
 

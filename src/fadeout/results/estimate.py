@@ -130,6 +130,11 @@ class Estimate:
     def __repr__(self) -> str:
         return f"<Estimate {self}, {self.guarantee} to {libmp.to_str(self.error._mpf_, 2)}>"
 
+    def _repr_html_(self) -> str:
+        from .notebook import estimate_table
+
+        return estimate_table(self)
+
     def __format__(self, spec: str) -> str:
         if not any(mark in spec for mark in ".eEfFgGn%"):
             return format(str(self), spec)

@@ -26,6 +26,8 @@ class NetworkLaw(Distribution):
     (array([1, 2, 3, 4]), 'hub 0.6434, leaf 0.4905')
     """
 
+    _arcs: Any = None  # the model's links, for its picture
+
     def __init__(
         self,
         nodes: Sequence[Hashable],
@@ -98,7 +100,7 @@ class NetworkLaw(Distribution):
         if self._living().all():
             return self
         counts, survival = super().given_survival(), self._weights[1:].sum()
-        return NetworkLaw(
+        law = NetworkLaw(
             self._nodes,
             counts._weights.scattered(len(self._nodes) + 1, counts._indices),
             self._chances / survival,
@@ -109,6 +111,8 @@ class NetworkLaw(Distribution):
             full=None if self._full is None else self._full.living(survival),
             living=True,
         )
+        law._arcs = self._arcs
+        return law
 
 
 class _NodeChances(Mapping[Hashable, Estimate]):

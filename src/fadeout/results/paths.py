@@ -17,7 +17,7 @@ from .sampling import mean_of
 from .states import StateSpace
 
 if TYPE_CHECKING:
-    from ..engines.journal import Record
+    from ..engines.simulation.journal import Record
 
 
 class Path:
@@ -117,6 +117,11 @@ class Paths:
     def __repr__(self) -> str:
         ended = int(self.ended.sum())
         return f"<Paths: {ended:,} ended, {len(self) - ended:,} cut short>"
+
+    def _repr_html_(self) -> str:
+        from .notebook import paths_table
+
+        return paths_table(self)
 
 
 class Legend(ABC):

@@ -83,9 +83,7 @@ def critical_value(
         return search.first_whole(int(low), int(high)) if integer else search.root(low, high)
 
 
-def _goal(
-    mean_time: Any, decay_rate: Any, survival: Any, time: Any
-) -> tuple[str, Fraction, Callable[..., Estimate]]:
+def _goal(mean_time: Any, decay_rate: Any, survival: Any, time: Any) -> tuple[str, Fraction, Callable[..., Estimate]]:
     """What is measured, in words; the goal for it; and the way to measure it on a model."""
     if sum(each is not None for each in (mean_time, decay_rate, survival)) != 1:
         raise InputError("Give exactly one goal: mean_time, decay_rate, or survival with time.")

@@ -65,9 +65,7 @@ def sensitivity(
     if hasattr(model, "_arcs"):
         return _of_network(model, request)
     if not (names := model._free_parameters()):  # type: ignore[attr-defined]
-        raise InputError(
-            'This population has no parameters: name the numbers in its rates, as in parameters={"b": 2}.'
-        )
+        raise InputError('This population has no parameters: name the numbers in its rates, as in parameters={"b": 2}.')
     found = ask(model, request, partial(_solve, partial(_reaction_weights, names)))
     rate = found.pop(_RATE)
     return Sensitivities(Listed(found), rate)

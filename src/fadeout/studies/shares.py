@@ -81,8 +81,7 @@ def shares(process: Process) -> Shares:
         parts.append(_of_class(links, sources, states[members], living.restrict(members)))
     moves = np.concatenate([part.moves for part in parts])
     gains, losses = (
-        Vector(np.concatenate([getattr(part, name).data for part in parts]), links.bits)
-        for name in ("gains", "losses")
+        Vector(np.concatenate([getattr(part, name).data for part in parts]), links.bits) for name in ("gains", "losses")
     )
     error = compound(max(part.error for part in parts), 2 * roundoff(links.bits))
     if not error < 0.5:

@@ -1,0 +1,120 @@
+"""One page that explains an answer: how long it lasts, what it looks like until then, and what would change that."""
+
+from __future__ import annotations
+
+import math
+import os
+import textwrap
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from .._errors import FadeoutError, InputError
+from ..io.output import check_writable, writing
+
+_FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff", "webp")
+_MOST_PANELS = 6
+_MOST_LINES = 10
+
+Panel = tuple[str, Callable[[Any], Any]]
+
+
+def check_picture(path: str | os.PathLike[str]) -> str:
+    """Refuse, before any work, a name under which no picture can be saved. Returns its format."""
+    if (kind := os.path.splitext(path)[1][1:].lower()) not in _FORMATS:
+        raise InputError(f"Cannot tell what kind of picture {path} is: end its name with .png, .pdf or .svg.")
+    check_writable(path)
+    return kind
+
+
+def draw_page(
+    path: str | os.PathLike[str],
+    model: Any,
+    *,
+    title: str,
+    lines: Sequence[tuple[str, str]] = (),
+    law: Any = None,
+    time: Any = None,
+    sensitivities: Any = None,
+    table: Any = None,
+) -> None:
+    """Save the page. `lines` are labels and their texts, for its head. With a sweep's `table`, that is all it shows."""
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    kind = check_picture(path)
+    panels = _of_sweep(table) if table is not None else _of_answer(model, law, time, sensitivities)
+    panels, lines = panels[:_MOST_PANELS], lines[:_MOST_LINES]
+    columns = 2 if len(panels) > 1 else 1
+    rows, head = math.ceil(len(panels) / columns), 0.45 + 0.22 * math.ceil(len(lines) / columns)
+    with rc_context({"text.usetex": False, "axes.spines.top": False, "axes.spines.right": False}):
+        figure = Figure(figsize=(11 if columns > 1 else 7.5, head + 3.7 * rows + 0.01), layout="constrained")
+        top, body = figure.subfigures(2, height_ratios=[head, 3.7 * rows + 0.01])
+        _head(top, title, lines, columns, head)
+        for place, (heading, draw) in enumerate(panels, 1):
+            _panel(body.add_subplot(rows, columns, place), heading, draw)
+        with writing(path, binary=True) as stream:
+            figure.savefig(stream, format=kind, dpi=120)
+
+
+def _head(top: Any, title: str, lines: Sequence[tuple[str, str]], columns: int, height: float) -> None:
+    from .style import GREY, literal
+
+    top.text(0.01, 1 - 0.1 / height, literal(title, 100 if columns > 1 else 68), va="top", size=12, weight="bold")
+    each = math.ceil(len(lines) / columns)
+    for place, (label, text) in enumerate(lines):
+        x, y = 0.01 + place // each / columns, 1 - (0.42 + 0.22 * (place % each)) / height
+        top.text(x, y, literal(label, 34), va="top", color=GREY)
+        top.text(x + 0.48 / columns, y, literal(text, 32), va="top")
+
+
+def _panel(ax: Any, heading: str, draw: Callable[[Any], Any]) -> None:
+    from .style import GREY, literal
+
+    try:
+        draw(ax)
+    except FadeoutError as error:
+        ax.clear()
+        ax.set_axis_off()
+        reason = "\n".join(literal(line, 80) for line in textwrap.wrap(str(error), 60, max_lines=10))
+        ax.text(0.5, 0.5, reason, ha="center", va="center", color=GREY, transform=ax.transAxes)
+    ax.set_title(heading, loc="left", size=11)
+
+
+def _of_sweep(table: Any) -> list[Panel]:
+    return [("", partial(table.plot, y=name)) for name in table.quantities]
+
+
+def _of_answer(model: Any, law: Any, time: Any, found: Any) -> list[Panel]:
+    from ..models.sis import SIS
+    from ..studies.sensitivity import sensitivity
+
+    def of_law(ax: Any, log: bool) -> None:
+        law.plot(ax, log=log)
+        if isinstance(model, SIS):
+            ax.set_xlabel("number infected")
+
+    def of_parameters(ax: Any) -> None:
+        nonlocal found
+        method = "splitting" if law is not None and law.guarantee == "statistical" else None
+        found = sensitivity(model, method=method) if found is None else found
+        found.plot(ax)
+
+    def of_network(ax: Any, part: str) -> None:
+        if found is None:
+            raise InputError("This needs the sensitivities.")
+        getattr(found, part).plot(ax, count=10)
+
+    panels: list[Panel] = [] if time is None else [("How long it lasts", time.plot)]
+    if law is not None:
+        when = "in the long run" if time is None else "while it lasts"
+        panels += [(f"What it looks like {when}", partial(of_law, log=False))]
+        panels += [
+            ("The same, with its rare states" + " and the way out" * (time is not None), partial(of_law, log=True))
+        ]
+    if time is not None:
+        panels.append(("What would change it", of_parameters))
+        if hasattr(model, "_arcs") and law is not None and law.guarantee != "statistical":
+            panels += [("Whom to treat", partial(of_network, part="nodes"))]
+            panels += [("Which contact to cut", partial(of_network, part="links"))]
+    return panels

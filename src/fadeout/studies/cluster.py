@@ -1,0 +1,37 @@
+"""Reaching a Dask scheduler."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from .._errors import InputError
+
+_PATIENCE = 5  # seconds
+
+
+@contextmanager
+def connected(address: str, timeout: float = _PATIENCE) -> Iterator[Any]:
+    """A client of the scheduler at `address`, which has at least one worker. It is closed afterwards."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("A scheduler needs Dask: pip install 'fadeout[cluster]'.") from None
+    if not address.strip():  # Dask would start a cluster of its own
+        raise InputError("The scheduler's address is empty: give one such as tcp://127.0.0.1:8786.")
+    try:
+        client = Client(address, timeout=timeout, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+        raise InputError(
+            f"No scheduler answers at {address} ({str(error).strip() or type(error).__name__}): start one with "
+            "`dask scheduler`, and give the address that it prints."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=timeout)
+        except TimeoutError:
+            raise InputError(
+                f"The scheduler at {address} has no workers: start some with `dask worker {address}`."
+            ) from None
+        yield client
