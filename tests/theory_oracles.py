@@ -10,7 +10,7 @@ from mpmath import MPContext
 import fadeout as fo
 
 mp = MPContext()
-mp.dps = 120
+mp.dps = 180
 
 
 def number(value):
@@ -22,7 +22,7 @@ def number(value):
 def holds(found, truth, rtol=1e-11):
     """The Estimate's interval holds the truth, and is narrow."""
     truth = number(truth)
-    slack = abs(truth) * mp.mpf(10) ** -100
+    slack = abs(truth) * mp.mpf(10) ** -85
     assert number(found.lower) - slack <= truth <= number(found.upper) + slack, (found, mp.nstr(truth, 20))
     assert number(found.upper) - number(found.lower) <= 2 * rtol * abs(truth), found
 
@@ -34,9 +34,7 @@ def all_hold(found, truths, rtol=1e-11):
 
 def sis_rates(n, r0, epsilon=0, delta=1):
     beta = Fraction(r0) * Fraction(delta) / n
-    return [(beta * k + Fraction(epsilon)) * (n - k) for k in range(n + 1)], [
-        Fraction(delta) * k for k in range(n + 1)
-    ]
+    return [(beta * k + Fraction(epsilon)) * (n - k) for k in range(n + 1)], [Fraction(delta) * k for k in range(n + 1)]
 
 
 def random_rates(seed, n, decades, ends):

@@ -24,7 +24,7 @@ OPEN = sis_rates(6, 3, "0.01")
 
 
 def dense_system(birth, death):
-    """The symmetric form, its scaling and its eigenpairs, by Jacobi's method in 120 digits."""
+    """The symmetric form, its scaling and its eigenpairs, by Jacobi's method in high precision."""
     first = 0 if birth[0] else 1
     p, q = (
         [number(Fraction(rate)) for rate in birth[first:]],
@@ -86,9 +86,7 @@ def test_polynomials_are_the_leading_minors(xi):
         theory.orthogonal_polynomials(fo.BirthDeath(birth, death), xi),
     )
     for j in (1, 2, 17, 31):
-        holds(
-            found[j], sum(c * xi**k for k, c in enumerate(polynomial([row[:j] for row in matrix[:j]]))), 1e-15
-        )
+        holds(found[j], sum(c * xi**k for k, c in enumerate(polynomial([row[:j] for row in matrix[:j]]))), 1e-15)
 
 
 def test_polynomials_are_orthogonal_with_the_corrected_norm():
@@ -99,8 +97,7 @@ def test_polynomials_are_orthogonal_with_the_corrected_norm():
     for j in range(7):
         for k in range(j + 1):
             total = sum(
-                number(w) * number(row[j]) * number(row[k])
-                for w, row in zip(system.weights, rows, strict=True)
+                number(w) * number(row[j]) * number(row[k]) for w, row in zip(system.weights, rows, strict=True)
             )
             assert abs(total / mp.sqrt(norms[j] * norms[k]) - (j == k)) < 1e-30
 

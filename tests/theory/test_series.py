@@ -120,9 +120,7 @@ def test_the_power_sums_enclose_the_rate(birth, death):
     model, rates = fo.BirthDeath(birth, death), rates_of(birth, death)
     for m, digits in ((1, None), (2, None), (25, None), (4, 40)):
         sums = [sum(rate**-k for rate in rates) for k in (m, m + 1)]
-        lower, upper = (
-            bound(model, m, digits=digits) for bound in (theory.newton_bound, theory.newton_upper_bound)
-        )
+        lower, upper = (bound(model, m, digits=digits) for bound in (theory.newton_bound, theory.newton_upper_bound))
         all_hold([lower, upper], [1 / mp.root(sums[0], m), sums[0] / sums[1]], 1e-40 if digits else 1e-10)
         assert lower.lower <= rates[0] <= upper.upper
 

@@ -95,8 +95,8 @@ def test_a_long_ring_has_complex_pairs():
 def test_a_slow_mode_that_turns_quickly_is_not_missed():
     """The walk has many eigenvalues nearer to zero than the ring's, whose real part is the third least."""
     walk = sp.diags_array([[40.0] * 29] * 2, offsets=[1, -1])
-    found = fo.spectrum(fo.Chain(sp.kronsum(ring(60, 400), walk)), 3)
-    expected = [80 * (1 - mp.cospi(mp.mpf(k) / 30)) for k in (1, 2)] + [400 * (1 - mp.cospi(mp.mpf(1) / 30))]
+    found = fo.spectrum(fo.Chain(sp.kronsum(ring(30, 100), walk)), 3)
+    expected = [80 * (1 - mp.cospi(mp.mpf(k) / 30)) for k in (1, 2)] + [100 * (1 - mp.cospi(mp.mpf(1) / 15))]
     all_hold(found, expected, 1e-6)
 
 

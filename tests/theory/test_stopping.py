@@ -54,9 +54,7 @@ def test_the_final_prevalence():
 
 
 @pytest.mark.parametrize("n", [1, 2, 7, 3000])
-@pytest.mark.parametrize(
-    ("tau", "excess"), [(1, 0), (Fraction(3, 2), 4), (3, 0), (3, Fraction(1, 10)), (40, 100)]
-)
+@pytest.mark.parametrize(("tau", "excess"), [(1, 0), (Fraction(3, 2), 4), (3, 0), (3, Fraction(1, 10)), (40, 100)])
 def test_the_bounds_on_the_schur_complements_hold(n, tau, excess):
     delta = Fraction(1, 4)
     model, kappa = fo.SIS(n, r0=tau, delta=delta), delta * (Fraction(3 * tau + 1, 2) + excess)
@@ -64,9 +62,7 @@ def test_the_bounds_on_the_schur_complements_hold(n, tau, excess):
     for equation in ("C.11", "C.42", "78"):
         assert (np.asarray(theory.schur_lower_bound(model, kappa, equation=equation)) <= d).all()
     for equation in ("C.11", "C.19"):
-        assert (
-            np.asarray(theory.schur_upper_bound(model, kappa, equation=equation)) >= d * (1 - 1e-15)
-        ).all()
+        assert (np.asarray(theory.schur_upper_bound(model, kappa, equation=equation)) >= d * (1 - 1e-15)).all()
 
 
 @pytest.mark.parametrize("digits", [None, 30])
@@ -86,9 +82,7 @@ def test_the_bounds_are_the_printed_expressions(digits):
     )
     all_hold(theory.schur_approximation(model, kappa, digits=digits), [7 + max(pair) for pair in pairs], rtol)
     row = kappa * mp.inverse(shifted(n, 3, kappa))[0, :]
-    tail = sum(
-        k * mp.fprod((i - 1) / (mp.mpf(2) / 3 + i - 1) for i in range(3, k + 1)) for k in range(3, n + 1)
-    )
+    tail = sum(k * mp.fprod((i - 1) / (mp.mpf(2) / 3 + i - 1) for i in range(3, k + 1)) for k in range(3, n + 1))
     holds(
         theory.prevalence_bound(model, kappa, equation=82, digits=digits),
         (row[0] + row[1] * (2 + tail)) / n,

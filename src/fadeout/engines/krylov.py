@@ -63,42 +63,34 @@ def restarts(
         yield x, float(np.linalg.norm(image - (x @ image) * x))
 
 
-def largest(apply: Operator, size: int, count: int, which: str, products: int, seed: int) -> np.ndarray:
-    """At least `count` eigenvalues of the largest modulus ("LM") or real part ("LR"), with their repeats.
+def largest(apply: Operator, size: int, count: int, products: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """At least `count` eigenvalues of the largest modulus, with their repeats, and a basis of their space.
 
     One Krylov space holds one copy of a repeated eigenvalue. So what was found is projected out, and the
-    search is begun afresh until it brings nothing that ranks. The projection leaves the eigenvalue 0 behind,
-    which must rank below those wanted.
+    search is begun afresh until it brings nothing that ranks.
     """
     from scipy.linalg import orth
     from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
-    rng, rank = np.random.default_rng(seed), np.abs if which == "LM" else np.real
-    found, values = np.zeros((size, 0)), np.zeros(0, dtype=complex)
+    rng, found, values = np.random.default_rng(seed), np.zeros((size, 0)), np.zeros(0, dtype=complex)
 
     def rest(x: np.ndarray) -> np.ndarray:
         y = apply(x - found @ (x @ found))
         return y - found @ (y @ found)
 
-    for attempt in range(count + 1):
-        wanted = 1 if attempt else count
-        space = min(size, max(2 * wanted + 10, 30))
+    def search(wanted: int, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+        space = min(size, max(2 * wanted + 10, 30 if wanted > 2 else 20))
+        options = {"v0": rng.standard_normal(size), "ncv": space, "maxiter": products // (space - wanted)}
         try:
-            more, vectors = eigs(
-                LinearOperator((size, size), rest, dtype=float),
-                wanted,
-                which=which,
-                v0=rng.standard_normal(size),
-                ncv=space,
-                maxiter=products // (space - wanted),
-                tol=1e-14,
-            )
+            return eigs(LinearOperator((size, size), rest, dtype=float), wanted, tol=tolerance, **options)
         except ArpackError:
             raise NotConverged from None
-        if attempt and rank(more).max() <= (bar := np.sort(rank(values))[-count]) + 1e-12 * abs(bar):
+
+    for attempt in range(count + 1):
+        if attempt and np.abs(search(1, 1e-7)[0]).max() <= (1 + 1e-7) * abs(values[count - 1]):
             break
-        # ARPACK may return half of a pair.
-        halves = [z.conjugate() for z in more if z.imag and z.conjugate() not in more]
-        values = np.r_[values, more, halves]
+        more, vectors = search(2 if attempt else count, 1e-14)
+        halves = [z.conjugate() for z in more if z.imag and z.conjugate() not in more]  # ARPACK may split a pair
+        values = np.array(sorted([*values, *more, *halves], key=abs, reverse=True))
         found = orth(np.c_[found, vectors.real, vectors.imag], rcond=1e-12)
-    return values[np.argsort(-rank(values), kind="stable")]
+    return values, found

@@ -57,9 +57,7 @@ class Qd:
         scale = scalars(self.bits).ldexp(1, scalars().mag(scale))
         d, c = (np.maximum((each / scale).floats(), _FLOOR) for each in (self.d, self.c))
         lows, highs = _brackets(d, c, count)
-        brackets = [
-            (low * scale, high * scale) for low, high in zip(lows.tolist(), highs.tolist(), strict=True)
-        ]
+        brackets = [(low * scale, high * scale) for low, high in zip(lows.tolist(), highs.tolist(), strict=True)]
         rough = np.flatnonzero((lows == 0) | (self.bits != DOUBLE)).tolist()
         slack = 0 if self.bits == DOUBLE else 16 * self.size * roundoff()
         if self.bits != DOUBLE:

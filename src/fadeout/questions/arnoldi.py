@@ -75,9 +75,7 @@ class _Runs:
         require_memory(8 * size * (min(self.vectors, size) + 20), "Arnoldi's method")
         self.rng = np.random.default_rng(0 if request.rng is None else request.rng)
         matrix = generator(links)
-        self.unit = (
-            2.0 ** math.frexp(-matrix.diagonal().min())[1]
-        )  # keeps the norms inside the range of a double
+        self.unit = 2.0 ** math.frexp(-matrix.diagonal().min())[1]  # keeps the norms inside the range of a double
         matrix /= self.unit
         transposed = matrix.T.tocsr()
         with _progress.task("Restarting Arnoldi's method") as advance:
@@ -86,9 +84,7 @@ class _Runs:
             self.rounding = (4 + links.rounding) * _UNIT
             floor = self.rounding * self.unit * (np.abs(self.x) @ -matrix.diagonal())
             if not self.x @ links.exits > floor:
-                _fail(
-                    f"The decay rate is lost in the rounding of Arnoldi's method, which is about {floor:.0e}"
-                )
+                _fail(f"The decay rate is lost in the rounding of Arnoldi's method, which is about {floor:.0e}")
             other = self._run(transposed, self.rng.standard_normal(size), advance)
             self.doubt = _MARGIN * (np.abs(self.x - other) + self.rounding * np.abs(self.x))
             self.rate = self._quotient(links, np.ones(size))

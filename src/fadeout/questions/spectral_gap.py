@@ -77,9 +77,7 @@ def dual(rates: Bands) -> Bands:
     with working(rates.bits):
         exits[0] += rates.up[0]
         exits[-1] += rates.down[-1]
-    return Bands(
-        rates.down[:-1], rates.up[1:], exits, bits=rates.bits, rounding=rates.rounding + (rates.size == 2)
-    )
+    return Bands(rates.down[:-1], rates.up[1:], exits, bits=rates.bits, rounding=rates.rounding + (rates.size == 2))
 
 
 def _periodic(rates: Rates, stay: np.ndarray) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._exact import whole
-from .._precision import DOUBLE
+from .._precision import DOUBLE, real
 from ..engines.bands import Bands
 from ..engines.qd import Qd
 from ..engines.seam import Rates
@@ -55,9 +55,7 @@ def solve(process: Process, request: Request) -> list[Estimate]:
     rates, count = process.rates, request.details["count"]
     total = rates.size - len(np.unique(rates.classes()[1][rates.closed()]))
     if count is not None and count > total:
-        raise InputError(
-            f"count is {count:,}, and this chain has {total:,} non-zero eigenvalues: ask for fewer."
-        )
+        raise InputError(f"count is {count:,}, and this chain has {total:,} non-zero eigenvalues: ask for fewer.")
 
     def attempt(process: Process) -> list[Estimate]:
         found = _by_class(process.rates, count or total, request)
@@ -77,15 +75,9 @@ def _by_class(rates: Rates, count: int, request: Request) -> Iterator[Estimate]:
     alone = np.bincount(labels)[labels] == 1
     if (lone := left & alone & ~closed).any():
         totals = rates.totals()[lone]
-        order = (
-            np.argsort(totals.data)
-            if rates.bits != DOUBLE
-            else np.lexsort((totals.data.real, totals.data.imag))
-        )
+        order = np.argsort(totals.data) if rates.bits != DOUBLE else np.lexsort((totals.data.real, totals.data.imag))
         for index in order[:count].tolist():
-            yield Estimate._around(
-                totals.item(index), rates.product_error, "a state's rate of leaving", "proved"
-            )
+            yield Estimate._around(totals.item(index), rates.product_error, "a state's rate of leaving", "proved")
     for name in np.unique(labels[left & ~alone]):
         members = labels == name
         block, shut = rates.restrict(members), bool(closed[members][0])
@@ -100,8 +92,8 @@ def ladder_rates(rates: Bands, count: int) -> list[Estimate]:
     """The `count` least eigenvalues of a birth-death chain that can exit from every state."""
     qd = Qd(rates)
     method = "qd counts" + (f" in {qd.bits} bits" if qd.bits != DOUBLE else "")
-    down, up = 1 - qd.error, 1 + qd.error
+    error = real(qd.error, qd.bits)
     return [
-        Estimate((low + high) / 2, low * down, high * up, method=method, guarantee="proved")
+        Estimate((low + high) / 2, low * (1 - error), high * (1 + error), method=method, guarantee="proved")
         for low, high in qd.enclose(count)
     ]

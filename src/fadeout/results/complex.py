@@ -13,9 +13,7 @@ class ComplexEstimate(Estimate):
 
     @staticmethod
     def _of(real: Estimate, imag: Estimate) -> ComplexEstimate:
-        number = ComplexEstimate(
-            real.value, real.lower, real.upper, method=real.method, guarantee=real.guarantee
-        )
+        number = ComplexEstimate(real.value, real.lower, real.upper, method=real.method, guarantee=real.guarantee)
         number._imag = imag
         return number
 
@@ -32,9 +30,7 @@ class ComplexEstimate(Estimate):
         return ComplexEstimate._of(real, self._imag)
 
     def _labelled(self, method: str, guarantee: Guarantee = "proved") -> ComplexEstimate:
-        return ComplexEstimate._of(
-            super()._labelled(method, guarantee), self._imag._labelled(method, guarantee)
-        )
+        return ComplexEstimate._of(super()._labelled(method, guarantee), self._imag._labelled(method, guarantee))
 
     @property
     def real(self) -> Estimate:

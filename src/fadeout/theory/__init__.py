@@ -15,6 +15,7 @@ from .asymptotes import (
 from .coefficients import Coefficients, characteristic_coefficients, polynomial_coefficients
 from .eigenvectors import Eigensystem, SymmetricForm, eigensystem, symmetric_form
 from .estimates import Estimates
+from .graphs import lifetime_constant, threshold_bound
 from .integrals import exponential_integral, exponential_integral_bounds
 from .krylov import ArnoldiBasis, basic_arnoldi, iterative_arnoldi
 from .lifetimes import lifetime, taylor_coefficients
@@ -52,6 +53,7 @@ __all__ = [
     "lagrange_series",
     "lifetime",
     "lifetime_asymptote",
+    "lifetime_constant",
     "mean_ratio",
     "newton_bound",
     "newton_upper_bound",
@@ -69,4 +71,5 @@ __all__ = [
     "survival_bound",
     "symmetric_form",
     "taylor_coefficients",
+    "threshold_bound",
 ]

@@ -16,8 +16,10 @@ from ..engines.vector import scalar
 from ..models.base import Model
 from ..models.network import NetworkSIS
 from ..models.sis import SIS
+from ..questions.gate import check
 from ..questions.request import Request, read_options
 from ..results.estimate import Estimate
+from .graphs import threshold_bound
 from .ladders import uniform
 from .lifetimes import lifetime
 from .settling import ball, formula
@@ -74,9 +76,7 @@ def decay_rate_asymptote(model: Model, *, rtol: Any = None, digits: int | None =
             return ball(delta) * constant / arb(n).sqrt()
 
         return formula(request, "the asymptote", critical, "estimated")
-    return formula(
-        request, "the asymptote", lambda: ball(delta) * (ball(1 - x) if x < 1 else 1 / _lifetime(n, x))
-    )
+    return formula(request, "the asymptote", lambda: ball(delta) * (ball(1 - x) if x < 1 else 1 / _lifetime(n, x)))
 
 
 def _scaling(model: Model, request: Request) -> tuple[int, Fraction, Fraction]:
@@ -135,16 +135,13 @@ def subcritical_bound(model: Model, *, rtol: Any = None, digits: int | None = No
     >>> f"{fo.theory.subcritical_bound(fo.SIS(1000, r0='0.5')):.3f}"
     '15.800'
     """
-    from ..questions.gate import check
 
     request = read_options("subcritical_bound", model, rtol, digits)
     if isinstance(model, NetworkSIS):
-        from .graphs import threshold_bound
-
         if model.directed:
             raise InputError("subcritical_bound holds only on an undirected graph: ask complete_graph_bound.")
         n, delta = len(model.nodes), _least_cure(model, request)
-        push: Any = model.beta / threshold_bound(model) if len(model._arcs.targets) else Fraction(0)
+        push: Any = model.beta / threshold_bound(model.replace(delta=1)) if len(model._arcs.targets) else Fraction(0)
     else:
         n, beta, delta = uniform(model, request)
         push = beta * (n - 1)

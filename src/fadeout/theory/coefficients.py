@@ -103,9 +103,7 @@ def polynomial_coefficients(
         q[:-1] = Vector.of(down, bits)
         *_, last = _orders(p, q, min(order, size + 1))
         error = compound((3 * rounding + 6) * size * roundoff(bits))
-        return Coefficients(
-            last * products(q, Vector.full(size, 1, bits)), error, partial(_exact_row, model, order)
-        )
+        return Coefficients(last * products(q, Vector.full(size, 1, bits)), error, partial(_exact_row, model, order))
 
     return settle(model, request, attempt)
 
@@ -175,6 +173,4 @@ def _exact_row(model: Model, order: int) -> list[Fraction]:
     p, q = exact_steps(model)
     p, q = [*p, Fraction(0)], [*q, Fraction(1)]
     row = next(islice(_exact_orders(p, q), min(order, len(q) + 1), None))
-    return [
-        fraction(c) * scale for c, scale in zip(row, accumulate(q, times, initial=Fraction(1)), strict=True)
-    ]
+    return [fraction(c) * scale for c, scale in zip(row, accumulate(q, times, initial=Fraction(1)), strict=True)]

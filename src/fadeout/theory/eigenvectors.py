@@ -9,6 +9,7 @@ eigenvalue's enclosure, and the difference is the error. A near-equal pair shows
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -96,9 +97,7 @@ def symmetric_form(model: Model, *, rtol: Any = None, digits: int | None = None)
     def attempt(process: Process) -> SymmetricForm:
         rates, bits = two_way(process, request), process.bits
         up, down = Vector.of(rates.up, bits), Vector.of(rates.down, bits)
-        diagonal = (
-            rates.totals() * -1 if process.stay is None else Vector.of(process.stay[~process.ended], bits)
-        )
+        diagonal = rates.totals() * -1 if process.stay is None else Vector.of(process.stay[~process.ended], bits)
         return SymmetricForm(
             Estimates(diagonal, rates.product_error, "similarity"),
             Estimates(roots(up * down), rates.product_error, "similarity"),
@@ -131,9 +130,7 @@ def eigensystem(
     def attempt(process: Process) -> Eigensystem:
         rates, bits = two_way(process, request), process.bits
         if (wanted := count or rates.size) > rates.size:
-            raise InputError(
-                f"count is {wanted:,}, and this chain has {rates.size:,} eigenvalues: ask for fewer."
-            )
+            raise InputError(f"count is {wanted:,}, and this chain has {rates.size:,} eigenvalues: ask for fewer.")
         require_memory(
             (64 if bits == DOUBLE else 400) * wanted * rates.size, "The eigenvectors", "Give a smaller count"
         )
@@ -144,7 +141,7 @@ def eigensystem(
         else:
             zero = Estimate(0, 0, 0, method="conservation", guarantee="proved")
             values = [zero, *(ladder_rates(dual(rates), wanted - 1) if wanted > 1 else ())]
-        if any(one.upper >= other.lower for one, other in zip(values, values[1:], strict=False)):
+        if any(one.upper >= other.lower for one, other in pairwise(values)):
             raise Unresolved("Two eigenvalues are too close together to tell their vectors apart")
         weights, pairs = products(Vector.of(rates.up, bits), Vector.of(rates.down, bits)), []
         with _progress.task("Finding the eigenvectors", wanted) as advance:

@@ -56,17 +56,13 @@ class Estimates(Sequence[Estimate]):
     def __getitem__(self, where: Any) -> Any:
         if isinstance(where, slice):
             squares, imag = (None if each is None else each[where] for each in (self._squares, self._imag))
-            return Estimates(
-                self._values[where], self._error, self.method, self.guarantee, squares=squares, imag=imag
-            )
+            return Estimates(self._values[where], self._error, self.method, self.guarantee, squares=squares, imag=imag)
         value = self._values.item(where)
         if self._squares is None:
             return Estimate._around(value, self._error, self.method, self.guarantee)
         radius = self._squares.item(where) ** 0.5 * self._error
         if self._imag is None:
-            return Estimate(
-                value, value - radius, value + radius, method=self.method, guarantee=self.guarantee
-            )
+            return Estimate(value, value - radius, value + radius, method=self.method, guarantee=self.guarantee)
         value = scalars(self._values.bits).mpc(value, self._imag.item(where))
         return ComplexEstimate._within(value, radius, self.method, self.guarantee)
 
@@ -79,9 +75,7 @@ class Estimates(Sequence[Estimate]):
 
     def __repr__(self) -> str:
         shown = ", ".join(map(str, self[:4])) + (", ..." if len(self) > 4 else "")
-        return (
-            f"<{len(self):,} Estimates [{shown}], {self.guarantee} to {scalars().nstr(real(self._error), 2)}>"
-        )
+        return f"<{len(self):,} Estimates [{shown}], {self.guarantee} to {scalars().nstr(real(self._error), 2)}>"
 
 
 def roots(vector: Vector) -> Vector:

@@ -23,9 +23,7 @@ from .settling import aim_of, ball, formula
 _HALVINGS = 12
 
 
-def exponential_integral(
-    model: Model, order: int, *, rtol: Any = None, digits: int | None = None
-) -> Estimate:
+def exponential_integral(model: Model, order: int, *, rtol: Any = None, digits: int | None = None) -> Estimate:
     """L_order(tau) of (47), the integral of e^w E_k(w) / (w + 1 / tau)^k, at the model's tau = beta / delta.
 
     >>> import fadeout as fo
@@ -61,11 +59,7 @@ def exponential_integral_bounds(
         return ball(tau) * (arb.const_euler() - ball(tau).log()) if k == 1 else arb(0)
 
     def upper() -> Any:
-        return (
-            lower() + (arb.pi() * ball(tau) ** 3).sqrt() / 2
-            if k == 1
-            else ball(tau) ** (k - 1) / (k - 1) ** 2
-        )
+        return lower() + (arb.pi() * ball(tau) ** 3).sqrt() / 2 if k == 1 else ball(tau) ** (k - 1) / (k - 1) ** 2
 
     return formula(request, "a bound", lower), formula(request, "a bound", upper)
 
@@ -130,10 +124,8 @@ def _scaled_expint(k: int, w: Any) -> Any:
     bits = wanted + 32
     while True:
         with working(bits):
-            if k > 30 or point > 10:
-                value = _fraction_expint(k, point, wanted)
-            else:
-                value = point.expint(k) * point.exp()
+            far = point > 10 or (k > 30 and point > 0.5)
+            value = _fraction_expint(k, point, wanted) if far else point.expint(k) * point.exp()
         if value.rel_accuracy_bits() >= wanted - 16:
             return value
         bits *= 2
@@ -177,6 +169,4 @@ def _integrate(function: Callable[[Any], Any], centre: Any, width: Any, aim: Rea
         step /= 2
         if (change := abs((total * step - before).mid())) < before.mid() * share:
             return total * step + arb(0, (change + before * share / 16).upper())
-    raise AccuracyError(
-        "The quadrature does not settle at these parameters: leave out method= for the recursion."
-    )
+    raise AccuracyError("The quadrature does not settle at these parameters: leave out method= for the recursion.")

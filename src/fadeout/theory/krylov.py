@@ -57,9 +57,7 @@ def basic_arnoldi(model: Model, *, vectors: int = VECTORS, first: Any = None) ->
     size = matrix.shape[0]
     seed = np.ones(size) if first is None else Numbers.read(first, lambda i: f"first[{i}]").doubles
     if len(seed) != size or not seed.any():
-        raise InputError(
-            f"first has length {len(seed)}: give {size:,} numbers, one for each living state, not all 0."
-        )
+        raise InputError(f"first has length {len(seed)}: give {size:,} numbers, one for each living state, not all 0.")
     count = min(whole(vectors, "vectors", 1), size)
     require_memory(40 * count * size, "Arnoldi's method", "Use fewer vectors")
     basis = np.empty((count, size))
@@ -87,9 +85,5 @@ def iterative_arnoldi(
     >>> f"{fo.theory.iterative_arnoldi(fo.SIS(30, r0=2), vectors=12).decay_rate:.8f}"
     '0.00280803'
     """
-    request = read_options(
-        "quasi_stationary", model, rtol, digits, "arnoldi", rng, None, progress, methods=METHODS
-    )
-    return ask(
-        model, replace(request, details={"vectors": whole(vectors, "vectors", 2)}), quasi_stationary.solve
-    )
+    request = read_options("quasi_stationary", model, rtol, digits, "arnoldi", rng, None, progress, methods=METHODS)
+    return ask(model, replace(request, details={"vectors": whole(vectors, "vectors", 2)}), quasi_stationary.solve)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from fractions import Fraction
+from itertools import pairwise
 
 import numpy as np
 
@@ -55,9 +56,7 @@ def decaying(process: Process, request: Request) -> Bands:
         return _banded(dying(process), request)
     rates = _banded(process.rates, request)
     if rates.size == 1 or (spread := dual(rates)).closed().any():
-        raise InputError(
-            f"{request.question} needs a chain that moves, and settles on one law: ask spectrum."
-        )
+        raise InputError(f"{request.question} needs a chain that moves, and settles on one law: ask spectrum.")
     return spread
 
 
@@ -87,8 +86,8 @@ def exact_steps(model: Model) -> tuple[list[Fraction], list[Fraction]]:
     assert isinstance(model, Chain)
     moves, ended = _exact_moves(model), model._process.ended
     states = np.flatnonzero(~ended).tolist()
-    p = [moves[i][j] for i, j in zip(states, states[1:], strict=False)]
-    q = [moves[j][i] for i, j in zip(states, states[1:], strict=False)]
+    p = [moves[i][j] for i, j in pairwise(states)]
+    q = [moves[j][i] for i, j in pairwise(states)]
     if not ended.any():
         return p, q
     return [Fraction(0), *p], [
@@ -106,9 +105,7 @@ def over_states(model: SIS, name: str) -> list[Fraction]:
 def _exact_moves(model: Chain) -> list[dict[int, Fraction]]:
     rows, entries = model._rows, model._rows.entries
     moves: list[dict[int, Fraction]] = [defaultdict(Fraction) for _ in range(entries.size)]
-    for i, j, rate in zip(
-        entries.rows.tolist(), entries.columns.tolist(), entries.numbers().fractions(), strict=True
-    ):
+    for i, j, rate in zip(entries.rows.tolist(), entries.columns.tolist(), entries.numbers().fractions(), strict=True):
         moves[i][j] += rate
     exits = [] if rows.exits is None else rows.exits.fractions()
     for i, rate in enumerate(exits):
@@ -135,9 +132,7 @@ def uniform(model: Model, request: Request) -> tuple[int, Fraction, Fraction]:
     """The nodes, beta and delta of an epidemic whose rates do not depend on the state."""
     model = epidemic(model, request)
     if (rates := constant_rates(model)) is None:
-        raise InputError(
-            f"{request.question} holds only for a beta and a delta that do not depend on the state."
-        )
+        raise InputError(f"{request.question} holds only for a beta and a delta that do not depend on the state.")
     if not rates[1]:
         raise InputError(f"{request.question} holds only for delta > 0.")
     return model.nodes, *rates

@@ -61,9 +61,7 @@ def lifetime(
     if not beta:
         raise InputError(f"The method {method!r} holds only for beta > 0: leave it out.")
     integrate = by_laplace_transform if method == "integral" else by_exponential_integrals
-    return formula(
-        request, "quadrature", lambda: integrate(n, ball(tau), aim_of(request)) / ball(beta), "estimated"
-    )
+    return formula(request, "quadrature", lambda: integrate(n, ball(tau), aim_of(request)) / ball(beta), "estimated")
 
 
 def _by_recursion(request: Request, process: Process) -> Estimate:

@@ -21,14 +21,12 @@ from ..questions.request import Request, read_options
 from ..results.estimate import Estimate
 from .estimates import Estimates
 from .ladders import living, two_way
-from .settling import aim_of, ball, climb, finite, of_ball
+from .settling import Gauged, aim_of, ball, climb, finite, of_ball
 
 _METHOD = "three-term recursion in balls"
 
 
-def orthogonal_polynomials(
-    model: Model, xi: Any, *, rtol: Any = None, digits: int | None = None
-) -> Estimates:
+def orthogonal_polynomials(model: Model, xi: Any, *, rtol: Any = None, digits: int | None = None) -> Estimates:
     """rho_j(xi) of (19) for j = 0..N+1, on the N + 1 states in which a birth-death chain has not ended.
 
     The last is zero at the generator's eigenvalues. The others are orthogonal on those points, with the
@@ -47,12 +45,11 @@ def orthogonal_polynomials(
         mids = [to_real(each.mid(), bits) for each in values]
         radii = [to_real(each.rad(), bits) for each in values]
         reach = [
-            to_real((up + down + out + abs(ball(point))).mid(), bits)
-            for up, down, out in zip(p, q, e, strict=True)
+            to_real((up + down + out + abs(ball(point))).mid(), bits) for up, down, out in zip(p, q, e, strict=True)
         ]
         # A ball around an exact zero never clears it, so that entry is measured against the one before.
         sizes = [real(1, bits)] + [
-            abs(mid) if abs(mid) > radius else abs(before) * rate * aim_of(request) ** 2
+            abs(mid) if abs(mid) > radius or not radius else abs(before) * rate * aim_of(request) ** 2
             for before, mid, radius, rate in zip(mids, mids[1:], radii[1:], reach, strict=False)
         ]
         error = max(_share(radius, size) for radius, size in zip(radii, sizes, strict=True)) + roundoff(bits)
@@ -76,28 +73,21 @@ def christoffel_darboux(
     request = read_options("christoffel_darboux", model, rtol, digits)
     points, last = (exact(xi, "xi"), exact(omega, "omega")), whole(last, "last")
     if last >= (size := two_way(finite(model, request), request).size):
-        raise InputError(
-            f"last is {last:,}, and the living states are numbered 0 to {size - 1:,}: give one of them."
-        )
+        raise InputError(f"last is {last:,}, and the living states are numbered 0 to {size - 1:,}: give one of them.")
 
-    def attempt(bits: int) -> _Sum:
+    def attempt(bits: int) -> Gauged[Estimate]:
         p, q, e = (each[: last + 1] for each in _balls(model, request, bits))
         first, second = (_values(p, q, e, ball(point)) for point in points)
         total = norm = first[0]
         for j in range(1, last + 1):
             norm *= p[j - 1] * q[j]
             total += first[j] * second[j] / norm
-        return _Sum(of_ball(total, bits, _METHOD), aim_of(request))
+        found = of_ball(total, bits, _METHOD)
+        if found.lower <= 0 <= found.upper:  # perhaps an exact zero, so it is measured against the first term, 1
+            return Gauged(found, (found.upper - found.lower) / aim_of(request) ** 2)
+        return Gauged(found, found.error)
 
-    return climb(request, attempt).total
-
-
-class _Sum:
-    """A sum whose first term is 1. If its ball holds zero, it is measured against that term."""
-
-    def __init__(self, total: Estimate, aim: Real) -> None:
-        self.total = total
-        self.error = (total.upper - total.lower) / aim**2 if total.lower <= 0 <= total.upper else total.error
+    return climb(request, attempt).result
 
 
 def _share(radius: Real, size: Real) -> Real:

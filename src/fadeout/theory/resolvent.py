@@ -33,7 +33,7 @@ from ..results.complex import ComplexEstimate
 from ..results.estimate import Estimate
 from .estimates import Estimates
 from .ladders import epidemic, living
-from .settling import ball, settle
+from .settling import Gauged, ball, settle
 
 _COMPLEX = "complex tridiagonal elimination"
 
@@ -85,11 +85,11 @@ def prevalence_transform(model: Model, z: Any, *, rtol: Any = None, digits: int 
     request = read_options("prevalence_transform", model, rtol, digits)
     epidemic(model, request, modified=True)
 
-    def on_reals(factor: TridiagonalFactor) -> _Gauged:
+    def on_reals(factor: TridiagonalFactor) -> Gauged[Estimate]:
         found = Estimate._around(*_prevalence(factor), factor.method, "proved")
-        return _Gauged(found, found.error)
+        return Gauged(found, found.error)
 
-    return _answer(model, request, z, on_reals, lambda found: found.prevalence()).estimate
+    return _answer(model, request, z, on_reals, lambda found: found.prevalence()).result
 
 
 def final_prevalence(
@@ -115,16 +115,12 @@ def final_prevalence(
         with _progress.task("Finding the prevalence", len(given)) as advance:
             for tau in given.at(bits):
                 with working(bits):
-                    scaled = Bands(
-                        rates.up * tau, rates.down, rates.exits, bits=bits, rounding=rates.rounding + 2
-                    )
+                    scaled = Bands(rates.up * tau, rates.down, rates.exits, bits=bits, rounding=rates.rounding + 2)
                 value, error = _prevalence(TridiagonalFactor(scaled, shift))
                 values.append(value * shift)
                 worst = max(worst, error)
                 advance(1)
-        return Estimates(
-            Vector.of_numbers(values, bits), compound(worst, roundoff(bits)), "tridiagonal elimination"
-        )
+        return Estimates(Vector.of_numbers(values, bits), compound(worst, roundoff(bits)), "tridiagonal elimination")
 
     return settle(model.replace(beta=Fraction(1, model.nodes)), request, attempt)
 
@@ -149,9 +145,7 @@ def _answer(
         raise InputError(f"z is the text {z!r}: give a complex number, such as 1 + 2j.")
     x, y = exact(getattr(z, "real", z), "z"), exact(getattr(z, "imag", 0), "z")
     if x < 0:
-        raise InputError(
-            f"{request.question} holds only where the real part of z is not negative, and z is {z}."
-        )
+        raise InputError(f"{request.question} holds only where the real part of z is not negative, and z is {z}.")
 
     def attempt(process: Process) -> Any:
         rates = living(process, request)
@@ -165,13 +159,6 @@ def _answer(
             ) from None
 
     return settle(model, request, attempt)
-
-
-class _Gauged:
-    """An Estimate, with the error by which the gate is to judge it."""
-
-    def __init__(self, estimate: Estimate, error: Real) -> None:
-        self.estimate, self.error = estimate, error
 
 
 class _Complex:
@@ -209,18 +196,16 @@ class _Complex:
 
         with working(self.bits):
             x, y = (
-                Vector(
-                    np.fromiter((arf(getattr(z, part).mid().man_exp()) for z in numbers), object), self.bits
-                )
+                Vector(np.fromiter((arf(getattr(z, part).mid().man_exp()) for z in numbers), object), self.bits)
                 for part in ("real", "imag")
             )
         return Estimates(x, self.error, _COMPLEX, squares=x * x + y * y, imag=y)
 
-    def prevalence(self) -> _Gauged:
+    def prevalence(self) -> Gauged[Estimate]:
         row, context = self.row(), scalars(self.bits)
         with working(self.bits):
             total = sum(k * entry for k, entry in enumerate(row, 1)) / len(row)
             sizes = sum(k * abs(entry) for k, entry in enumerate(row, 1)) / len(row)
             radius = 2 * self.error * to_real(sizes.upper(), self.bits)
         value = context.mpc(*(to_real(part.mid(), self.bits) for part in (total.real, total.imag)))
-        return _Gauged(ComplexEstimate._within(value, radius, _COMPLEX, "proved"), radius / abs(value))
+        return Gauged(ComplexEstimate._within(value, radius, _COMPLEX, "proved"), radius / abs(value))

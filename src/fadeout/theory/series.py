@@ -76,9 +76,7 @@ class PartialSum(Estimate):
 
     def __repr__(self) -> str:
         verdict = (
-            "converged"
-            if self.converged
-            else f"not converged: {self.remainder / self._rate:.2g} of the rate short"
+            "converged" if self.converged else f"not converged: {self.remainder / self._rate:.2g} of the rate short"
         )
         return f"{super().__repr__()[:-1]}, {verdict}>"
 
@@ -124,9 +122,7 @@ def _reverted(e: list[Real], error: Real, bits: int, method: str) -> list[Estima
         try:
             sides = []
             for raised, lowered in ((1 + unit, 1 - unit), (1 + 3 * unit, 1 - 3 * unit)):
-                moved = [
-                    given[k] / given[1] ** k * (lowered if k % 2 else -raised) for k in range(1, order + 1)
-                ]
+                moved = [given[k] / given[1] ** k * (lowered if k % 2 else -raised) for k in range(1, order + 1)]
                 found = arb_series([0, *moved], prec=order + 1).reversion()
                 terms = [found[k] / given[1] for k in range(1, order + 1)]
                 sides.append([*terms, sum(terms)])
@@ -174,9 +170,7 @@ def newton_upper_bound(
         qd = Qd(decaying(process, request))
         first, second = _power_sums(qd, order, order + 1)
         error = compound((2 * order + 3) * qd.error)
-        return Estimate._around(
-            first / second, error, f"power sums of orders {order} and {order + 1}", "proved"
-        )
+        return Estimate._around(first / second, error, f"power sums of orders {order} and {order + 1}", "proved")
 
     return settle(model, request, attempt)
 

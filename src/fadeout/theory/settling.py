@@ -22,20 +22,24 @@ T = TypeVar("T")
 _ROUNDING_LEVEL = Fraction(1, 10**15)
 
 
-class _Carrier(list[Estimate], Generic[T]):
-    """Shows the gate one error for a result of many numbers."""
+class Gauged(Estimate, Generic[T]):
+    """Shows the gate one `error` for any `result`."""
 
     def __init__(self, result: T, error: Real) -> None:
-        super().__init__([Estimate._around(real(1), error, "", "proved")])
-        self.result = result
+        super().__init__(1, 1, 1)
+        self.result, self._error = result, error
+
+    @property
+    def error(self) -> Real:
+        return self._error
 
 
 def settle(model: Model, request: Request, attempt: Callable[[Process], T]) -> T:
     """The result of `attempt`, which has an `error`, in the lowest precision that passes the gate."""
 
-    def carried(process: Process) -> _Carrier[T]:
+    def carried(process: Process) -> Gauged[T]:
         result: Any = attempt(process)
-        return _Carrier(result, result.error)
+        return Gauged(result, result.error)
 
     with _progress.reporting(request.progress):
         return refine(finite(model, request), request, carried).result
@@ -47,9 +51,7 @@ def finite(model: Model, request: Request) -> Process:
     from ..models.sis import SIS
 
     if not isinstance(model, SIS | BirthDeath | Chain):
-        raise InputError(
-            f"{request.question} takes an SIS, a BirthDeath or a Chain, not a {type(model).__name__}."
-        )
+        raise InputError(f"{request.question} takes an SIS, a BirthDeath or a Chain, not a {type(model).__name__}.")
     return model._process
 
 
@@ -71,9 +73,7 @@ def climb(request: Request, attempt: Callable[[int], T]) -> T:
     raise AccuracyError(f"{request.question} is lost in cancellation at these parameters. {DIGITS.remedy}")
 
 
-def formula(
-    request: Request, name: str, evaluate: Callable[[], Any], guarantee: Guarantee = "proved"
-) -> Estimate:
+def formula(request: Request, name: str, evaluate: Callable[[], Any], guarantee: Guarantee = "proved") -> Estimate:
     """The value of a closed form, which `evaluate` gives as a ball."""
     return check(climb(request, lambda bits: of_ball(evaluate(), bits, name, guarantee)), request)
 

@@ -85,9 +85,7 @@ def _crude(model: Model, request: Request, kappa: Fraction, upper: bool) -> Esti
     def attempt(process: Process) -> Estimates:
         rates = living(process, request)
         found = rates.totals() if upper else _cures(process, request)
-        return Estimates(
-            found + real(kappa, rates.bits), compound(2 * rates.product_error), "equation (C.11)"
-        )
+        return Estimates(found + real(kappa, rates.bits), compound(2 * rates.product_error), "equation (C.11)")
 
     return settle(epidemic(model, request), request, attempt)
 
@@ -143,9 +141,7 @@ def mean_ratio(model: Model, *, rtol: Any = None, digits: int | None = None) -> 
 
     def attempt(process: Process) -> Estimate:
         ratios, error = _ratios(process, request)
-        return Estimate._around(
-            ratios.sum() / len(ratios), compound(error, ratios.sum_error), "equation (2)", "proved"
-        )
+        return Estimate._around(ratios.sum() / len(ratios), compound(error, ratios.sum_error), "equation (2)", "proved")
 
     return settle(model, request, attempt)
 
@@ -182,9 +178,7 @@ def prevalence_bound(
     _at_least(name, kappa, (slope * tau + delta) / 2, f"({slope} tau + delta) / 2")
     if name == "88":
         if 2 * kappa >= 7 * tau + delta:
-            raise InputError(
-                "Equation (88) holds only for rate < (7 tau + delta) / 2. From there on the limit is 0."
-            )
+            raise InputError("Equation (88) holds only for rate < (7 tau + delta) / 2. From there on the limit is 0.")
         return formula(
             request, "equation (88)", lambda: ball(2 * kappa * tau / ((kappa + delta) * (kappa + 2 * delta)))
         )
@@ -198,9 +192,7 @@ def prevalence_bound(
             below = Vector.of(np.arange(2.0, n), bits)
             later = row.item(1) * products(below, below + real(g, bits)).dot(np.arange(2.0, n + 1))
         error = compound(factor.error, 6 * n * roundoff(bits))
-        return Estimate._around(
-            (row.item(0) + later) * real(kappa / n, bits), error, f"equation ({name})", "proved"
-        )
+        return Estimate._around((row.item(0) + later) * real(kappa / n, bits), error, f"equation ({name})", "proved")
 
     return settle(model, request, attempt)
 
