@@ -28,9 +28,7 @@ def main():
     options = harness.options(__doc__)
     command = Path(sys.executable).with_name("fadeout")
     sis = (command, "sis", "--nodes", "1000", "--r0", "2")
-    error = harness.relative_error(
-        json.loads(run(*sis, "--json"))["mean_extinction_time"]["value"], MEAN_TIME
-    )
+    error = harness.relative_error(json.loads(run(*sis, "--json"))["mean_extinction_time"]["value"], MEAN_TIME)
     with tempfile.TemporaryDirectory() as folder:
         (script := Path(folder, "trivial.py")).write_text(TRIVIAL)
         run(sys.executable, script)

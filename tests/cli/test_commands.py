@@ -152,14 +152,10 @@ def test_studies(answer):
 
 
 def test_a_sweep_with_its_files(capsys):
-    words = (
-        f"{DEATH} --sweep beta=0:1:3 --times 1 --csv table.csv --checkpoint kept --plot page.png --workers 2"
-    )
+    words = f"{DEATH} --sweep beta=0:1:3 --times 1 --csv table.csv --checkpoint kept --plot page.png --workers 2"
     assert run(words.split()) == 0
     rows = rows_of("table.csv")
-    assert [float(row["mean_extinction_time"]) for row in rows] == pytest.approx(
-        [1.5, 1.75, 2], rel=1e-12, abs=0
-    )
+    assert [float(row["mean_extinction_time"]) for row in rows] == pytest.approx([1.5, 1.75, 2], rel=1e-12, abs=0)
     assert float(rows[0]["survival_at_1"]) == pytest.approx(1 - math.expm1(-1) ** 2, rel=1e-9, abs=0)
     assert Path("page.png").read_bytes().startswith(b"\x89PNG")
     shown = capsys.readouterr().out

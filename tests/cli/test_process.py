@@ -44,9 +44,7 @@ def test_a_closed_pipe_gives_no_traceback():
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
 def test_a_full_disk_gets_a_message():
     with open("/dev/full", "w") as full:
-        done = subprocess.run(
-            [*MAIN, "--version"], stdout=full, stderr=subprocess.PIPE, text=True, check=False
-        )
+        done = subprocess.run([*MAIN, "--version"], stdout=full, stderr=subprocess.PIPE, text=True, check=False)
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
     assert "No space" in done.stderr
 

@@ -15,8 +15,7 @@ SAMPLES = [
     "# Transitions (DTMC)\n2 3\n0 0 0.5\n0 1 0.5\n1 1 1\n",
     "2 2\n0 0.5:1\n1 2:0\n",
     "ctmc\n0 1 2\n1 0 3\n",
-    "@type: CTMC\n@parameters\n\n@nr_states\n2\n@model\nstate 0 !2 [1] init\n\taction 0\n\t\t1 : "
-    "2\nstate 1 !0\n",
+    "@type: CTMC\n@parameters\n\n@nr_states\n2\n@model\nstate 0 !2 [1] init\n\taction 0\n\t\t1 : 2\nstate 1 !0\n",
     "%%MatrixMarket matrix coordinate real symmetric\n3 3 2\n2 1 0.5\n3 2 1\n",
     "%%MatrixMarket matrix array real general\n2 2\n0\n1\n2\n0\n",
     "% asym weighted\n1 2 +1\n2 3 0\n",
@@ -61,9 +60,7 @@ def test_damaged_files(seed, monkeypatch):
     rng, outcomes = random.Random(seed), set()
     for _ in range(150):
         text = mutated(SAMPLES[seed], rng)
-        options = rng.choice(
-            [{}] * 6 + [{"layout": "matrix"}, {"header": True}, {"columns": "_,source,target"}]
-        )
+        options = rng.choice([{}] * 6 + [{"layout": "matrix"}, {"header": True}, {"columns": "_,source,target"}])
         for read in (fo.read_chain, fo.read_network):
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", fo.FadeoutWarning)

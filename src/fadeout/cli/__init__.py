@@ -10,9 +10,7 @@ from .._errors import FadeoutError
 
 def main() -> None:
     """Exit with 0 if the first item was answered, 2 after a user's mistake, and 130 after Ctrl-C."""
-    gc.set_threshold(
-        200_000
-    )  # loading Numba makes many objects and no garbage, and so does reading a network
+    gc.set_threshold(200_000)  # loading Numba makes many objects and no garbage, and so does reading a network
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -69,22 +69,19 @@ class Answers:
             self.items.append(Item(key, label, None, str(error), self.section, **place))
 
     def _may_end(self) -> bool:
-        """A population shows that it never ends only when it is asked."""
-        if self.kind == "NetworkSIS":
-            return not self.model.epsilon
-        return self.kind == "Population" or bool(self.model._process.ended.any())
+        if self.kind in ("SIS", "Chain"):  # without loading the studies
+            return bool(self.model._process.ended.any())
+        from ..studies.sweep import usual_questions
+
+        return "decay_rate" in usual_questions(self.model)
 
     def summarise(self) -> None:
         self.section = ""
         if self.ends:
             with self.attempt("mean_extinction_time", "Mean extinction time", main=True) as give:
                 give(self.time.mean())
-            if self.kind == "Population" and (reason := self.items[0].reason) is not None:
-                if "never ends" not in reason:
-                    return  # each further question would grow the same states again, and fail the same way
-                self.ends = False
-                self.items.clear()
-        if self.ends:
+            if self.kind == "Population" and self.items[0].reason is not None:
+                return  # each further question would grow the same states again, and fail the same way
             self._lifetime()
         else:
             self._long_run()
@@ -133,9 +130,7 @@ class Answers:
         except FadeoutError as error:
             self.items += [Item(key, label, reason=str(error)) for _, key, label in _QUANTILES]
         else:
-            self.items += [
-                Item(key, label, time) for (_, key, label), time in zip(_QUANTILES, times, strict=True)
-            ]
+            self.items += [Item(key, label, time) for (_, key, label), time in zip(_QUANTILES, times, strict=True)]
 
     def _leak(self) -> None:
         from ..questions.population_route import decay_parts
@@ -191,9 +186,7 @@ class Answers:
             ("sf", "survival", "Chance it lasts"),
         ):
             with self.attempt(key, label):
-                for time, chance in (
-                    zip(times, self.time._curve(curve, times), strict=True) if self.ends else ()
-                ):
+                for time, chance in zip(times, self.time._curve(curve, times), strict=True) if self.ends else ():
                     self.add(key, label, chance, at=time)
         if self.kind == "Chain" and self.ends and not self._variables(self.model._space):
             return

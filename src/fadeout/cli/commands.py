@@ -110,22 +110,14 @@ def population(
     *,
     file: Annotated[str, _FILE],
     values: Annotated[list[str] | None, flag("--set", "NAME=VALUE", "Change a parameter.")] = None,
-    start: Annotated[
-        list[str] | None, flag("--start", "SPECIES=COUNT", "Change a count at the start.")
-    ] = None,
-    extinct: Annotated[
-        str | None, flag("--extinct", "CONDITION", "When it has ended, such as 'I == 0'.")
-    ] = None,
-    limits: Annotated[
-        list[str] | None, flag("--limit", "SPECIES=COUNT", "The most that there can be.")
-    ] = None,
+    start: Annotated[list[str] | None, flag("--start", "SPECIES=COUNT", "Change a count at the start.")] = None,
+    extinct: Annotated[str | None, flag("--extinct", "CONDITION", "When it has ended, such as 'I == 0'.")] = None,
+    limits: Annotated[list[str] | None, flag("--limit", "SPECIES=COUNT", "The most that there can be.")] = None,
     edge: Annotated[
         str | None,
         flag("--edge", "reflect|leak", "Whether a move past a limit is dropped or ends the process."),
     ] = None,
-    encoding: Annotated[
-        str | None, flag("--encoding", "NAME", "The file's code page, such as cp1250.")
-    ] = None,
+    encoding: Annotated[str | None, flag("--encoding", "NAME", "The file's code page, such as cp1250.")] = None,
     asked: Asked,
 ) -> None:
     """A population, given by its reactions: TOML or SBML."""
@@ -136,9 +128,7 @@ def population(
         counts, most = assignments(start, "--start", "I=5"), assignments(limits, "--limit", "S=400")
         model = fo.read_population(file, encoding=encoding)
         for name in parameters.keys() - model.parameters.keys():
-            hint = (
-                "It is a species: use --start." if name in model.species else nearest(name, model.parameters)
-            )
+            hint = "It is a species: use --start." if name in model.species else nearest(name, model.parameters)
             raise InputError(f"{file} has no parameter {name!r}. {hint}")
         changes = {
             "parameters": {**model.parameters, **parameters} if parameters else None,
@@ -159,9 +149,7 @@ def network(
     beta: Annotated[str, flag("--beta", "RATE", "The rate of infection over one link.")],
     delta: Annotated[str, flag("--delta", "RATE", "The cure rate (default 1).")] = "1",
     epsilon: Annotated[str, flag("--epsilon", "RATE", "The rate of self-infection (default 0).")] = "0",
-    weight: Annotated[
-        str | None, flag("--weight", "NAME", "The column or attribute that multiplies beta.")
-    ] = None,
+    weight: Annotated[str | None, flag("--weight", "NAME", "The column or attribute that multiplies beta.")] = None,
     directed: Annotated[
         bool | None, flag("--directed/--undirected", None, "Whether a link infects one way only.")
     ] = None,
@@ -171,9 +159,7 @@ def network(
     start: Annotated[
         list[str] | None, flag("--start", "NODE,...", "The nodes infected at first (default all).")
     ] = None,
-    seed: Annotated[
-        int | None, typer.Option(min=0, metavar="N", help="Make a simulation repeatable.")
-    ] = None,
+    seed: Annotated[int | None, typer.Option(min=0, metavar="N", help="Make a simulation repeatable.")] = None,
     asked: Asked,
     reading: Reading,
 ) -> None:

@@ -71,9 +71,7 @@ def _law_rows(key: str, law: Any) -> Iterator[tuple[Any, ...]]:
     with _progress.task("Writing the law", len(law)) as advance:
         for begin in range(0, len(law), _BLOCK):
             block = slice(begin, begin + _BLOCK)
-            for state, entry in zip(
-                law.states[block].tolist(), law._weights.data[block].tolist(), strict=True
-            ):
+            for state, entry in zip(law.states[block].tolist(), law._weights.data[block].tolist(), strict=True):
                 value = fine.multiply(Decimal(entry.real), power(int(entry.imag)))
                 radius = fine.multiply(value, error) if law.entrywise else error
                 numbers = (

@@ -27,9 +27,9 @@ class Asked:
     stop_rate: Annotated[
         str | None, flag("--stop-rate", "RATE", "Add the state at a random time that comes at this rate.")
     ] = None
-    sensitivity: Annotated[
-        bool, flag("--sensitivity", None, "Add how the decay rate responds to each parameter.")
-    ] = False
+    sensitivity: Annotated[bool, flag("--sensitivity", None, "Add how the decay rate responds to each parameter.")] = (
+        False
+    )
     critical: Annotated[
         str | None, flag("--critical", "NAME=LOW:HIGH", "Find the value of a parameter that meets --goal.")
     ] = None
@@ -55,21 +55,15 @@ class Asked:
     ] = None
     digits: Annotated[int | None, flag("--digits", "D", "Demand D right digits.")] = None
     rtol: Annotated[str | None, flag("--rtol", "ERROR", "Demand this relative error.")] = None
-    method: Annotated[
-        str | None, flag("--method", "NAME", "Choose the method, such as elimination or sweeps.")
-    ] = None
-    workers: Annotated[
-        int | None, flag("--workers", "N", "Share a sweep or a simulation among N workers.")
-    ] = None
+    method: Annotated[str | None, flag("--method", "NAME", "Choose the method, such as elimination or sweeps.")] = None
+    workers: Annotated[int | None, flag("--workers", "N", "Share a sweep or a simulation among N workers.")] = None
     scheduler: Annotated[
         str | None, flag("--scheduler", "ADDRESS", "Share it among the workers of this Dask scheduler.")
     ] = None
-    plot: Annotated[
-        str | None, flag("--plot", "FILE", "Draw one page that explains the answer (PNG, PDF, SVG).")
-    ] = None
-    csv: Annotated[
-        str | None, flag("--csv", "FILE", "Write the answers and the whole law, or a sweep's table.")
-    ] = None
+    plot: Annotated[str | None, flag("--plot", "FILE", "Draw one page that explains the answer (PNG, PDF, SVG).")] = (
+        None
+    )
+    csv: Annotated[str | None, flag("--csv", "FILE", "Write the answers and the whole law, or a sweep's table.")] = None
     json: Annotated[bool, flag("--json", None, "Print one JSON object in place of the summary.")] = False
 
 
@@ -78,16 +72,14 @@ class Reading:
     """What settles how a table is read."""
 
     layout: Annotated[str | None, flag("--layout", "matrix|list", "What a small square table is.")] = None
-    header: Annotated[
-        bool | None, flag("--header/--no-header", None, "Whether the first row names the columns.")
-    ] = None
-    delimiter: Annotated[
-        str | None, flag("--delimiter", "MARK", "What divides cells: a character, tab or space.")
-    ] = None
-    decimal: Annotated[str | None, flag("--decimal", "MARK", "The decimal mark: a point or a comma.")] = None
-    encoding: Annotated[str | None, flag("--encoding", "NAME", "The file's code page, such as cp1250.")] = (
+    header: Annotated[bool | None, flag("--header/--no-header", None, "Whether the first row names the columns.")] = (
         None
     )
+    delimiter: Annotated[str | None, flag("--delimiter", "MARK", "What divides cells: a character, tab or space.")] = (
+        None
+    )
+    decimal: Annotated[str | None, flag("--decimal", "MARK", "The decimal mark: a point or a comma.")] = None
+    encoding: Annotated[str | None, flag("--encoding", "NAME", "The file's code page, such as cp1250.")] = None
     sheet: Annotated[str | None, flag("--sheet", "NAME", "The sheet of an Excel workbook.")] = None
 
 
@@ -99,9 +91,7 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
     for group in groups.values():
         for field in dataclasses.fields(group):
             kind = inspect.Parameter.KEYWORD_ONLY
-            parameters.append(
-                inspect.Parameter(field.name, kind, default=field.default, annotation=field.type)
-            )
+            parameters.append(inspect.Parameter(field.name, kind, default=field.default, annotation=field.type))
 
     def flat(**given: Any) -> None:
         for name, group in groups.items():

@@ -5,13 +5,7 @@ from fractions import Fraction
 
 from .._errors import InputError
 from .._exact import as_text, exact, whole
-from .._limits import Limit
-
-POINTS = Limit("FADEOUT_MAX_POINTS", 1_000_000, "points")
-
-
-def check_count(count: int, what: str) -> None:
-    POINTS.check(count, what)
+from ..studies.grid import POINTS
 
 
 def values(text: str, name: str) -> list[str]:
@@ -27,15 +21,13 @@ def values(text: str, name: str) -> list[str]:
             f"{name} has the range {text!r}: write START:STOP:COUNT, with :log after it for equal factors."
         )
     start, stop = exact(parts[0], f"The start of {name}"), exact(parts[1], f"The stop of {name}")
-    check_count(count := whole(parts[2], f"The count of {name}", 1), name)
+    POINTS.check(count := whole(parts[2], f"The count of {name}", 1), name)
     steps = max(count - 1, 1)
     if len(parts) == 3:
         return list(dict.fromkeys(as_text(start + (stop - start) * k / steps) for k in range(count)))
     if min(start, stop) <= 0:
         raise InputError(f"{name} has the range {text!r}: with :log, both ends must be above zero.")
     fine, short = Context(30), Context(6)
-    low, high = (
-        fine.ln(fine.divide(Decimal(end.numerator), Decimal(end.denominator))) for end in (start, stop)
-    )
+    low, high = (fine.ln(fine.divide(Decimal(end.numerator), Decimal(end.denominator))) for end in (start, stop))
     inner = (Fraction(short.exp(low + (high - low) * k / steps)) for k in range(1, count - 1))
     return list(dict.fromkeys(map(as_text, [start, *inner, stop][:count])))

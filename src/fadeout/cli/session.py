@@ -124,13 +124,9 @@ class _Run:
 
             draw_page(self.asked.plot, model, title=text.title(facts), **parts)
 
-    def _show(
-        self, facts: dict[str, Any], found: Callable[[], dict[str, Any]], words: Callable[[], str]
-    ) -> None:
+    def _show(self, facts: dict[str, Any], found: Callable[[], dict[str, Any]], words: Callable[[], str]) -> None:
         self.working.close()
-        shown = (
-            json_text({"model": facts, "warnings": self.cautions, **found()}) if self.asked.json else words()
-        )
+        shown = json_text({"model": facts, "warnings": self.cautions, **found()}) if self.asked.json else words()
         print(shown, end="", flush=True)
 
 

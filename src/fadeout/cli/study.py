@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -68,7 +67,6 @@ def read_grid(asked: Asked) -> dict[str, list[str]]:
     grid = {name: grids.values(text, f"--sweep {name}") for name, text in ranges}
     if len(grid) < len(ranges):
         raise InputError("--sweep names a parameter twice: give all its values at once, with commas between.")
-    grids.check_count(math.prod(map(len, grid.values())), "The sweep")
     return grid
 
 
@@ -98,9 +96,7 @@ def add_critical_value(answers: Answers, search: Search) -> None:
     answers.add("critical_value", search.parameter, value, of=search.parameter)
 
 
-def sweep(
-    model: Any, grid: dict[str, list[str]], asked: Asked, times: list[str], options: dict[str, Any]
-) -> Any:
+def sweep(model: Any, grid: dict[str, list[str]], asked: Asked, times: list[str], options: dict[str, Any]) -> Any:
     from ..studies.sweep import usual_questions
 
     questions = dict(usual_questions(model))

@@ -62,11 +62,7 @@ def title(facts: Mapping[str, Any]) -> str:
 
 def headline(items: list[Item]) -> list[tuple[str, str]]:
     """The labels and numbers that head a picture."""
-    shown = (
-        item
-        for item in items
-        if item.value is not None and (item.main or item.key == "median_extinction_time")
-    )
+    shown = (item for item in items if item.value is not None and (item.main or item.key == "median_extinction_time"))
     return [(item.label, _number(item.value, 8)) for item in shown]
 
 
@@ -75,8 +71,7 @@ def _by_time(items: list[Item], digits: int) -> list[str]:
     labels, times = dict.fromkeys(item.label for item in items), dict.fromkeys(str(item.at) for item in items)
     cells = {(item.at, item.label): _number(item.value, digits) for item in items}
     worst = (
-        max((item.value for item in items if item.label == label), key=lambda each: each.error)
-        for label in labels
+        max((item.value for item in items if item.label == label), key=lambda each: each.error) for label in labels
     )
     body = [[time, *(cells.get((time, label), "") for label in labels)] for time in times]
     return _aligned([["Time", *labels], *body, ["", *map(_error, worst)]])
@@ -88,20 +83,14 @@ def _label(item: Item) -> str:
 
 def _wrapped(text: str, label: str) -> str:
     width = max(min(shutil.get_terminal_size((110, 0)).columns, 120), len(label) + 40)
-    return textwrap.fill(
-        text, width, initial_indent=label, subsequent_indent=" " * len(label), break_on_hyphens=False
-    )
+    return textwrap.fill(text, width, initial_indent=label, subsequent_indent=" " * len(label), break_on_hyphens=False)
 
 
 def _number(value: Any, digits: int = 16) -> str:
     """The digits that the error justifies, up to `digits`."""
     if (text := str(value)) == "inf":
         return "infinite"
-    if (
-        "±" in text
-        or len(text.partition("e")[0].replace(".", "").lstrip("-0")) <= digits
-        or isinstance(value, int)
-    ):
+    if "±" in text or len(text.partition("e")[0].replace(".", "").lstrip("-0")) <= digits or isinstance(value, int):
         return text
     from mpmath import libmp
 

@@ -13,9 +13,7 @@ from .triples import Triples
 
 def is_array(source: Source) -> bool:
     members = source.members()
-    return source.data.startswith(b"\x93NUMPY") or (
-        bool(members) and all(each.endswith(".npy") for each in members)
-    )
+    return source.data.startswith(b"\x93NUMPY") or (bool(members) and all(each.endswith(".npy") for each in members))
 
 
 def read_array(source: Source, limit: Limit) -> Triples:
@@ -23,9 +21,7 @@ def read_array(source: Source, limit: Limit) -> Triples:
         matrix = _matrix(source, limit)
     except FadeoutError:
         raise
-    except (
-        Exception
-    ) as error:  # NumPy, SciPy and zipfile each have their own, and a false size is a MemoryError
+    except Exception as error:  # NumPy, SciPy and zipfile each have their own, and a false size is a MemoryError
         raise InputError(
             f"{source.name} holds no matrix that can be read ({error}): write it with scipy.sparse.save_npz."
         ) from None
@@ -45,9 +41,7 @@ def _matrix(source: Source, limit: Limit) -> Any:
         if hasattr(matrix, "check_format"):
             matrix.check_format(full_check=True)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise InputError(
-            f"{source.name}: the matrix has the shape {matrix.shape}, not square. Give a square one."
-        )
+        raise InputError(f"{source.name}: the matrix has the shape {matrix.shape}, not square. Give a square one.")
     if matrix.dtype.kind not in "biuf":
         raise InputError(f"{source.name} holds {matrix.dtype} entries: give real numbers.")
     return sparse.coo_array(matrix)

@@ -65,15 +65,11 @@ def read_chain(
     triples = replace(triples, rows=triples.rows.astype(np.int32), columns=triples.columns.astype(np.int32))
     options = {key: value for key, value in chain_options.items() if value is not None}
     if "discrete" not in options:
-        options["discrete"] = (
-            _seems_discrete(triples, name, form) if found.discrete is None else found.discrete
-        )
+        options["discrete"] = _seems_discrete(triples, name, form) if found.discrete is None else found.discrete
     if options["discrete"] and form != "matrix" and "exits" not in options:
         triples = _with_absorbing_states(triples)
     if not options["discrete"] and (form == "checker" or found.discrete is False):
-        triples = triples.only(
-            (triples.rows != triples.columns) | (triples.values < 0)
-        )  # a self-loop does nothing
+        triples = triples.only((triples.rows != triples.columns) | (triples.values < 0))  # a self-loop does nothing
     if "start" in options and "states" not in options:
         options["start"] = _state(options["start"], found)
     if "target" in options and "states" not in options:
@@ -81,10 +77,7 @@ def read_chain(
     if len(initial := found.labels.get("init", ())) == 1:
         options.setdefault("start", "init")
     elif len(initial) and "start" not in options:
-        warn(
-            f"{name} has {len(initial):,} initial states, so none is the start: "
-            "choose one with start= (--start)."
-        )
+        warn(f"{name} has {len(initial):,} initial states, so none is the start: choose one with start= (--start).")
     written = triples.written is not None
     entries = Entries(
         triples.size,

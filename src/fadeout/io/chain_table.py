@@ -22,26 +22,17 @@ _WORDS = {
 
 def read_chain_table(table: Table, dialect: Dialect) -> tuple[Explicit, bool]:
     """The chain, and whether it was a list."""
-    if (
-        dialect.layout != "list"
-        and dialect.columns is None
-        and (matrix := _matrix(table, dialect)) is not None
-    ):
+    if dialect.layout != "list" and dialect.columns is None and (matrix := _matrix(table, dialect)) is not None:
         return Explicit(matrix), False
     columns = read_columns(table, dialect, _WORDS)
     roles = dict(columns.roles)
     kinds = [role for role in _WORDS if role in roles]
     if {"rate", "probability"} <= roles.keys():
         raise InputError(
-            f"{table.name} has both rates and probabilities: choose with columns= (--columns), "
-            "and _ for the other."
+            f"{table.name} has both rates and probabilities: choose with columns= (--columns), and _ for the other."
         )
     value = roles[kinds[0]] if kinds else None
-    free = [
-        k
-        for k in range(columns.width)
-        if k not in roles.values() and (columns.names is None or columns.names[k])
-    ]
+    free = [k for k in range(columns.width) if k not in roles.values() and (columns.names is None or columns.names[k])]
     if "source" not in roles and len(free) == 2 + (value is None) and _may_list(columns, free[:2]):
         roles["source"], roles["target"], *free = free
     if "source" in roles and value is None and len(free) == 1 and dialect.columns is None:
@@ -54,9 +45,7 @@ def read_chain_table(table: Table, dialect: Dialect) -> tuple[Explicit, bool]:
             "such as 'source,target,rate' or 'source,target,probability'."
         )
     least = max(roles["source"], roles["target"], value) + 1
-    listing = Listing(
-        columns.body, roles["source"], roles["target"], value, least, columns.width, columns.names
-    )
+    listing = Listing(columns.body, roles["source"], roles["target"], value, least, columns.width, columns.names)
     discrete = {"rate": False, "probability": True}.get(kinds[0]) if kinds else None
     return Explicit(listing.named(), discrete), True
 
@@ -65,8 +54,7 @@ def _may_list(columns: Columns, ends: list[int]) -> bool:
     """Whether these columns may hold states: no fraction and no negative number is one."""
     cells = {row.cells[k] for row in columns.body.head for k in ends if k < len(row.cells)}
     return not any(
-        is_number(cell) and not cell.isdecimal() and (whole_number(cell) is None or cell[0] == "-")
-        for cell in cells
+        is_number(cell) and not cell.isdecimal() and (whole_number(cell) is None or cell[0] == "-") for cell in cells
     )
 
 
@@ -81,9 +69,7 @@ def _matrix(table: Table, dialect: Dialect) -> Triples | None:
     dense = np.zeros((3, 3))
     dense[matrix.rows, matrix.columns] = matrix.values
     ends = dense[:, :2]
-    listable = (
-        (ends >= 0).all() and not (ends % 1).any() and dense[:, 2].all() and len(np.unique(ends, axis=0)) == 3
-    )
+    listable = (ends >= 0).all() and not (ends % 1).any() and dense[:, 2].all() and len(np.unique(ends, axis=0)) == 3
     if not listable:
         return matrix
     with np.errstate(over="ignore", invalid="ignore"):

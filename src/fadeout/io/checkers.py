@@ -44,16 +44,12 @@ def is_tra(table: Table) -> bool:
     if any(re.match(r"Transitions \(\w+\)", comment) for comment in table.comments()):
         return True
     sized = len(first) == 2 and all(map(str.isdecimal, first)) and bool(rest)
-    return sized and all(
-        cells[0].isdecimal() and (len(cells) in (3, 4) or ":" in cells[-1]) for cells in rest
-    )
+    return sized and all(cells[0].isdecimal() and (len(cells) in (3, 4) or ":" in cells[-1]) for cells in rest)
 
 
 def read_tra(source: Source, table: Table) -> Explicit:
     line, cells = table.head[0]
-    said = [
-        found[1] for comment in table.comments() if (found := re.match(r"Transitions \((\w+)\)", comment))
-    ]
+    said = [found[1] for comment in table.comments() if (found := re.match(r"Transitions \((\w+)\)", comment))]
     kind = cells[0] if len(cells) == 1 else said[0] if said else None
     discrete = None if kind is None else _is_discrete(kind, table.name)
     body = table.below(line)
@@ -92,9 +88,7 @@ def _index(text: str, place: str, size: int | None = None) -> int:
     if index is None or index < 0:
         raise InputError(f"{place}: expected a whole number, not {text[:40]!r}. Mend the line.")
     if size is not None and index >= size:
-        raise InputError(
-            f"{place}: there is no state {index}, as the chain has {size:,}. Use files of one export."
-        )
+        raise InputError(f"{place}: there is no state {index}, as the chain has {size:,}. Use files of one export.")
     return index
 
 
@@ -130,9 +124,7 @@ def _labels(source: Source, size: int) -> dict[str, np.ndarray]:
             state = _index(words[0], place := f"{source.name}, line {number}", size)
             for each in words[1:]:
                 if each not in known:
-                    raise InputError(
-                        f"{place}: the label {each[:40]!r} is not declared. Declare it at the top."
-                    )
+                    raise InputError(f"{place}: the label {each[:40]!r} is not declared. Declare it at the top.")
                 known[each].append(state)
     return _as_arrays(held)
 
@@ -149,20 +141,11 @@ def _variables(source: Source, size: int) -> dict[str, np.ndarray]:
             f"{source.name} does not begin with its variables, as in (x,y): export it again, or remove it."
         )
     names = [name.strip() for name in top[1].decode().split(",")]
-    body = (
-        data[top.end() :]
-        .replace(b"true", b"1")
-        .replace(b"false", b"0")
-        .translate(bytes.maketrans(b":(),", b"    "))
-    )
+    body = data[top.end() :].replace(b"true", b"1").replace(b"false", b"0").translate(bytes.maketrans(b":(),", b"    "))
     try:
-        values = (
-            np.loadtxt(io.BytesIO(body), ndmin=2) if re.search(rb"(?m)^[ \t]*\d", body) else np.empty((0, 0))
-        )
+        values = np.loadtxt(io.BytesIO(body), ndmin=2) if re.search(rb"(?m)^[ \t]*\d", body) else np.empty((0, 0))
     except ValueError as error:
-        raise InputError(
-            f"{source.name} is damaged ({str(error)[:100]}): export it again, or remove it."
-        ) from None
+        raise InputError(f"{source.name} is damaged ({str(error)[:100]}): export it again, or remove it.") from None
     if (
         values.shape != (size, len(names) + 1)
         or (np.sort(values[:, 0]) != np.arange(size)).any()
@@ -185,9 +168,7 @@ def read_drn(table: Table) -> Explicit:
     sections = _drn_sections(lines, table.name)
     discrete = _is_discrete(" ".join(sections.get("type", ())), table.name)
     if parameters := sections.get("parameters"):
-        raise InputError(
-            f"{table.name} has the parameters {parameters[0][:80]}: export it with values for them."
-        )
+        raise InputError(f"{table.name} has the parameters {parameters[0][:80]}: export it with values for them.")
     size = _index(" ".join(sections.get("nr_states", ())), f"{table.name}, @nr_states")
     STATES.check(size, table.name)
     require_memory(100 * table.data.count(b"\n"), f"Reading {table.name}", "Use a smaller file")
@@ -229,15 +210,9 @@ def read_drn(table: Table) -> Explicit:
 
     numbers = read_numbers(values(), places, table.name, decimal=table.decimal)
     if len(state_lines) != size or (size and (not rows or rows[-1] != size - 1) and discrete):
-        raise InputError(
-            f"{table.name} does not list the {size:,} states that it announces: it may be cut short."
-        )
-    triples = Triples(
-        size, np.array(rows, dtype=np.int64), np.array(columns, dtype=np.int64), numbers.doubles, numbers
-    )
-    _check_exit_rates(
-        triples, table.numbers(exit_rates, state_lines, missing=True).doubles, state_lines, table
-    )
+        raise InputError(f"{table.name} does not list the {size:,} states that it announces: it may be cut short.")
+    triples = Triples(size, np.array(rows, dtype=np.int64), np.array(columns, dtype=np.int64), numbers.doubles, numbers)
+    _check_exit_rates(triples, table.numbers(exit_rates, state_lines, missing=True).doubles, state_lines, table)
     return Explicit(triples, discrete, _as_arrays(held))
 
 

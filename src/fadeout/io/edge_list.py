@@ -44,9 +44,7 @@ def read_network_table(table: Table, dialect: Dialect) -> Listed:
     listed, roles = Listed(table.name), dict(columns.roles)
     last = rows[-1].cells[0]
     if word(last) in ("total", "totals", "sum") and sum(last in row.cells for row in rows) == 1 < len(rows):
-        listed.caution(
-            f"line {rows.pop().line} was skipped as a row of totals", "If it is a link, move it up."
-        )
+        listed.caution(f"line {rows.pop().line} was skipped as a row of totals", "If it is a link, move it up.")
     lines, cells = [row.line for row in rows], list(zip(*(row.cells for row in rows), strict=True))
     del rows
     if konect and dialect.columns is None:
@@ -134,9 +132,7 @@ def _bare_roles(cells: Cells, table: Table) -> dict[str, int]:
         if not rest and all(map(_MOMENT.fullmatch, third)):
             return {**ends, "time": 2}
         if not rest and numeric[2]:
-            maybe_nodes = (
-                numeric[0] and _wholes(second) and _wholes(third) and not _spelt_apart(second, third)
-            )
+            maybe_nodes = numeric[0] and _wholes(second) and _wholes(third) and not _spelt_apart(second, third)
             maybe_times = all(cell.isdecimal() and len(cell) > 8 for cell in third)
             if not maybe_nodes and not maybe_times:
                 return {**ends, "weight": 2}
@@ -152,9 +148,7 @@ def _bare_roles(cells: Cells, table: Table) -> dict[str, int]:
 
 
 def _wholes(column: Sequence[str]) -> bool:
-    return all(
-        cell.isdecimal() or (whole_number(cell) or -1) > 0 or whole_number(cell) == 0 for cell in set(column)
-    )
+    return all(cell.isdecimal() or (whole_number(cell) or -1) > 0 or whole_number(cell) == 0 for cell in set(column))
 
 
 def _spelt_apart(nodes: Sequence[str], others: Sequence[str]) -> bool:
@@ -224,16 +218,12 @@ def _add_links(
     both_ways: bool,
 ) -> None:
     names = [
-        name
-        for name in dict.fromkeys(name for pair in zip(sources, targets, strict=True) for name in pair)
-        if name
+        name for name in dict.fromkeys(name for pair in zip(sources, targets, strict=True) for name in pair) if name
     ]
     absent = [name for name in names if is_missing(name)]
     if absent and all(is_number(name) or name in absent for name in names):
         line = next(line for line, *ends in zip(lines, sources, targets, strict=True) if absent[0] in ends)
-        raise InputError(
-            f"{listed.name}, line {line}: a node is missing ({absent[0]}). Name it, or remove the row."
-        )
+        raise InputError(f"{listed.name}, line {line}: a node is missing ({absent[0]}). Name it, or remove the row.")
     label = dict(zip(names, as_labels(names), strict=True))
     words = [name for name in names if not is_number(name)]
     if len(words) == 1 and len(names) > 3:

@@ -76,9 +76,7 @@ def _typed(text: str, key: Element, name: str) -> Any:
     try:
         number = math.nan if text.strip() in ("", "NA") else float(text)
     except ValueError:
-        raise InputError(
-            f"{name}: the {key.get('attr.name')} {text[:40]!r} is not a number. Mend it."
-        ) from None
+        raise InputError(f"{name}: the {key.get('attr.name')} {text[:40]!r} is not a number. Mend it.") from None
     return number if kind in ("float", "double") else tidy(number)
 
 
@@ -104,9 +102,7 @@ def read_gml(text: str, name: str) -> Listed:
     try:
         graph = nx.parse_gml(text, label=None)
     except (nx.NetworkXError, ValueError, TypeError, AttributeError, IndexError, RecursionError) as error:
-        raise InputError(
-            f"{name} is not valid GML ({str(error)[:200]}): mend it, or export it again."
-        ) from None
+        raise InputError(f"{name} is not valid GML ({str(error)[:200]}): mend it, or export it again.") from None
     listed = Listed(name, directed=flags[:1] == ["1"])
     labels = [data.get("label") for _, data in graph.nodes(data=True)]
     usable = all(isinstance(label, str | int) for label in labels) and len(set(labels)) == len(labels)
@@ -141,17 +137,13 @@ def read_pajek(table: Table) -> Listed:
             section, matrix_row = first[1:].lower(), 0
             if section == "vertices" and count is None:
                 if (count := whole_number(rest[0]) if rest else None) is None:
-                    raise InputError(
-                        f"{table.place(row.line)}: write the number of vertices after *Vertices."
-                    )
+                    raise InputError(f"{table.place(row.line)}: write the number of vertices after *Vertices.")
                 listed.add_nodes(count, 1)
             elif section in ("partition", "vector", "permutation", "cluster", "hierarchy"):
                 listed.notes.append(f"all from *{first[1:]} on skipped")
                 break
             elif section not in ("network", "arcs", "edges", "arcslist", "edgeslist", "matrix"):
-                raise InputError(
-                    f"{table.place(row.line)}: {first[:40]} has no place here. Give one network a file."
-                )
+                raise InputError(f"{table.place(row.line)}: {first[:40]} has no place here. Give one network a file.")
         elif section == "vertices":
             labels[vertex(first, row)] = rest[0] if rest else first
         elif section in ("arcs", "edges") and rest:
@@ -162,19 +154,12 @@ def read_pajek(table: Table) -> Listed:
             )
             links.append((vertex(first, row), vertex(rest[0], row), weight, row.line, section == "arcs"))
         elif section in ("arcslist", "edgeslist"):
-            links += [
-                (vertex(first, row), vertex(each, row), None, row.line, section == "arcslist")
-                for each in rest
-            ]
+            links += [(vertex(first, row), vertex(each, row), None, row.line, section == "arcslist") for each in rest]
         elif section == "matrix" and len(row.cells) == count:
             source = vertex(str(matrix_row := matrix_row + 1), row)
-            links += [
-                (source, k, cell, row.line, True) for k, cell in enumerate(row.cells, 1) if cell.strip("0.")
-            ]
+            links += [(source, k, cell, row.line, True) for k, cell in enumerate(row.cells, 1) if cell.strip("0.")]
         else:
-            raise InputError(
-                f"{table.place(row.line)}: this line does not fit its section, *{section[:40]}. Mend it."
-            )
+            raise InputError(f"{table.place(row.line)}: this line does not fit its section, *{section[:40]}. Mend it.")
     names: list[Hashable] = (
         [labels.get(k, str(k)) for k in range(1, len(listed.nodes) + 1)] if labels else list(listed.nodes)
     )
@@ -182,12 +167,8 @@ def read_pajek(table: Table) -> Listed:
         listed.notes.append("its labels do not tell the nodes apart, so their numbers name them")
         names = list(listed.nodes)
     listed.nodes = {node: {} for node in names}
-    weights = table.numbers(
-        [link[2] or "1" for link in links], [link[3] for link in links], missing=True
-    ).doubles
+    weights = table.numbers([link[2] or "1" for link in links], [link[3] for link in links], missing=True).doubles
     for (u, v, _, _, arrow), number in zip(links, weights.tolist(), strict=True):
-        (listed.arcs if arrow else listed.edges).append(
-            (names[u - 1], names[v - 1], {"weight": tidy(number)})
-        )
+        (listed.arcs if arrow else listed.edges).append((names[u - 1], names[v - 1], {"weight": tidy(number)}))
     listed.directed = bool(listed.arcs)
     return listed

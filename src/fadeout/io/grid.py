@@ -69,9 +69,7 @@ def read_grid(table: Table, dialect: Dialect, *, missing: bool = False) -> Tripl
             lines.append(row.line)
     numbers = table.numbers(texts, lines, missing=missing)
     if blank:
-        warn(
-            f"{table.place(blank)}: empty cells of the matrix were read as 0. Write 0 in them to confirm it."
-        )
+        warn(f"{table.place(blank)}: empty cells of the matrix were read as 0. Write 0 in them to confirm it.")
     indices = np.array([at_rows, at_columns], dtype=np.int64)
     return Triples(len(body), indices[0], indices[1], numbers.doubles, numbers, names)
 
@@ -124,9 +122,7 @@ def _parts(
     if len(top) < width:
         return (top, side[1:], right[1:]) if len(rows) == width else None
     if len(rows) == width + 1:
-        named = (
-            not any(map(is_number, top)) or counts_up(top) or (width > WIDEST_LIST and len(set(top)) == width)
-        )
+        named = not any(map(is_number, top)) or counts_up(top) or (width > WIDEST_LIST and len(set(top)) == width)
         return (top, None, rows[1:]) if (named if header is None else header) else None
     if len(rows) == width - 1:
         return (None, side, right) if not header and not any(map(_is_entry, side)) else None
@@ -136,16 +132,8 @@ def _parts(
         numbered = set(top[1:]) == set(side[1:]) or counts_up(top[1:])
         header = not top[0] and numbered and any(row.cells[k] for k, row in enumerate(rows))
         header = header or not any(map(_is_entry, top[1:])) or not any(map(_is_entry, side[1:]))
-        header = (
-            header or (numbered and not _is_entry(top[0])) or (not top[0] and not all(map(_is_entry, top)))
-        )
-        if (
-            not header
-            and width > 2
-            and top[1:] == side[1:]
-            and counts_up(top[1:])
-            and (width > 3 or not top[0])
-        ):
+        header = header or (numbered and not _is_entry(top[0])) or (not top[0] and not all(map(_is_entry, top)))
+        if not header and width > 2 and top[1:] == side[1:] and counts_up(top[1:]) and (width > 3 or not top[0]):
             raise InputError(
                 f"{file}: the first row and column may number the others, or belong to the matrix. "
                 "Say which with header=True or header=False (--header, --no-header)."
@@ -175,9 +163,7 @@ def _names(
             return None, None
         else:
             odd = next(name for name in above + beside if (name in above) != (name in beside))
-            raise InputError(
-                f"{file}: {odd!r} names a row or a column, but not both. Give them the same names."
-            )
+            raise InputError(f"{file}: {odd!r} names a row or a column, but not both. Give them the same names.")
     if names is None:
         return None, order
     labels = as_labels(names)

@@ -96,14 +96,9 @@ def read_columns(table: Table, dialect: Dialect, words: Mapping[str, str]) -> Co
             header = table.head[0]
     body = table if header is None else table.below(header.line)
     if all(row.cells == (header and header.cells) for row in body.head):
-        raise InputError(
-            f"{table.name} has no rows of data: give a file that lists the links or transitions."
-        )
+        raise InputError(f"{table.name} has no rows of data: give a file that lists the links or transitions.")
     if titles and (header is None or any(sum(map(bool, row.cells)) == len(header.cells) for row in titles)):
-        warn(
-            f"{table.place(titles[0].line)}: skipped as a title. If it is data, "
-            "give it the shape of the other rows."
-        )
+        warn(f"{table.place(titles[0].line)}: skipped as a title. If it is data, give it the shape of the other rows.")
     width = max(len(_trimmed(row.cells)) for row in body.head if len(row.cells) == body.width)
     names = _commented_header(table, width) if header is None else _trimmed(header.cells)
     if names is not None:
@@ -203,7 +198,5 @@ def _given_roles(columns: object, words: Mapping[str, str], width: int, file: st
     if "source" not in given or "target" not in given:
         raise InputError("columns must name a source and a target, as in 'source,target,_'.")
     if len(given) > width:
-        raise InputError(
-            f"columns names {len(given)} columns, and {file} has {width}: name those that it has."
-        )
+        raise InputError(f"columns names {len(given)} columns, and {file} has {width}: name those that it has.")
     return {part: column for column, part in enumerate(given) if part != "_"}

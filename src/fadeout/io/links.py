@@ -84,9 +84,7 @@ def assemble(listed: Listed, directed: bool | None) -> Any:
             if both_ways:
                 groups.setdefault((v, u), []).append(data)
     if not nodes:
-        raise InputError(
-            f"{listed.name} has no nodes: the network is empty. Give a file that lists its links."
-        )
+        raise InputError(f"{listed.name} has no nodes: the network is empty. Give a file that lists its links.")
     NODES.check(len(nodes), listed.name)
     repeats = sum(map(len, groups.values())) - len(groups)
     weighted = any("weight" in data for group in groups.values() for data in group)

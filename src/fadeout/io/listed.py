@@ -39,15 +39,13 @@ class Listing:
         if (found := self._scanned()) is None:
             names, rows, columns, numbers = self._parsed()
             indices = [
-                whole_number(name.lstrip("0") or name[:1]) if name.isdecimal() else whole_number(name)
-                for name in names
+                whole_number(name.lstrip("0") or name[:1]) if name.isdecimal() else whole_number(name) for name in names
             ]
             for code, index in enumerate(indices):
                 if index is None or not 0 <= index < 2**62:
                     line = numbers.lines[np.argmax((rows == code) | (columns == code))]
                     raise InputError(
-                        f"{self.table.place(line)}: {names[code][:40]!r} is not the number of a state or "
-                        "node."
+                        f"{self.table.place(line)}: {names[code][:40]!r} is not the number of a state or node."
                     )
             lookup = np.array(indices, dtype=np.int64)
             found = Triples(0, lookup[rows], lookup[columns], numbers.doubles, numbers)
@@ -77,9 +75,7 @@ class Listing:
                 is_missing(name) and isinstance(as_labels(names[:code] + names[code + 1 :] or ["a"])[0], int)
             ):
                 line = numbers.lines[np.argmax((rows == code) | (columns == code))]
-                raise InputError(
-                    f"{self.table.place(line)}: a state is missing. Name both ends of each transition."
-                )
+                raise InputError(f"{self.table.place(line)}: a state is missing. Name both ends of each transition.")
         if not (labels := as_labels(names)):
             return Triples(0, rows, columns, numbers.doubles)
         if all(isinstance(label, int) and abs(label) < 2**62 for label in labels):

@@ -30,9 +30,7 @@ def xml_root(text: str, name: str) -> Element:
             f"{name} declares XML entities, which are never expanded: write them out, and remove its DOCTYPE."
         ) from None
     except ParseError as error:
-        raise InputError(
-            f"{name} is not well-formed XML ({error}): mend it there, or save it again."
-        ) from None
+        raise InputError(f"{name} is not well-formed XML ({error}): mend it there, or save it again.") from None
     return root
 
 

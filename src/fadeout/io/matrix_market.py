@@ -21,14 +21,10 @@ def read_matrix_market(table: Table, limit: Limit, *, missing: bool = False) -> 
     banner = BANNER.match(table.data)
     words = banner[1].decode().lower().split() if banner else []
     if words[:1] != ["matrix"] or words[1:2] not in (["coordinate"], ["array"]):
-        raise InputError(
-            f"{table.place(1)}: write '%%MatrixMarket matrix coordinate real general', or the like."
-        )
+        raise InputError(f"{table.place(1)}: write '%%MatrixMarket matrix coordinate real general', or the like.")
     for kind in words[2:]:
         if kind not in ("real", "double", "integer", "unsigned-integer", "pattern", "general", "symmetric"):
-            raise InputError(
-                f"{table.place(1)}: a {kind[:40]} matrix holds no rates or weights. Give a real one."
-            )
+            raise InputError(f"{table.place(1)}: a {kind[:40]} matrix holds no rates or weights. Give a real one.")
     if not table.head:
         raise InputError(f"{table.name} has no size line: add 'rows columns entries' below its comments.")
     symmetric = "symmetric" in words
@@ -50,13 +46,9 @@ def read_matrix_market(table: Table, limit: Limit, *, missing: bool = False) -> 
 def _size(cells: list[str], length: int, place: str) -> list[int]:
     sizes = [size for size in map(whole_number, cells) if size is not None and size >= 0]
     if not len(sizes) == len(cells) == length:
-        raise InputError(
-            f"{place}: the size line is missing. Give 'rows columns{' entries' * (length > 2)}'."
-        )
+        raise InputError(f"{place}: the size line is missing. Give 'rows columns{' entries' * (length > 2)}'.")
     if sizes[0] != sizes[1]:
-        raise InputError(
-            f"{place}: the matrix is {sizes[0]:,} by {sizes[1]:,}, not square. Give a square one."
-        )
+        raise InputError(f"{place}: the matrix is {sizes[0]:,} by {sizes[1]:,}, not square. Give a square one.")
     return sizes
 
 
@@ -64,10 +56,7 @@ def _coordinate_size(table: Table) -> tuple[int, int, Table]:
     line, cells = table.head[0]
     commented = re.fullmatch(r"(\d{1,18})\s+\1\s+(\d{1,18})", table.comments()[-1])
     if commented and cells != commented[0].split() and int(commented[2]) == sum(1 for _ in table):
-        warn(
-            f"{table.name}: its size line is commented out, and was read all the same. "
-            "Remove the % before it."
-        )
+        warn(f"{table.name}: its size line is commented out, and was read all the same. Remove the % before it.")
         return int(commented[1]), int(commented[2]), table
     size, _, count = _size(cells, 3, table.place(line))
     return size, count, table.below(line)
@@ -83,9 +72,7 @@ def _array(table: Table, limit: Limit, symmetric: bool, missing: bool) -> Triple
         texts += row.cells
         lines += [row.line] * len(row.cells)
     if len(texts) != (count := size * (size + 1) // 2 if symmetric else size * size):
-        raise InputError(
-            f"{table.name} has {len(texts):,} entries, where its size needs {count:,}. Mend one of them."
-        )
+        raise InputError(f"{table.name} has {len(texts):,} entries, where its size needs {count:,}. Mend one of them.")
     columns, rows = np.triu_indices(size) if symmetric else np.divmod(np.arange(count), max(size, 1))
     numbers = table.numbers(texts, lines, missing=missing)
     return Triples(size, rows, columns, numbers.doubles, numbers).only(numbers.doubles != 0)

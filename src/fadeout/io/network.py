@@ -67,9 +67,7 @@ def _listed(source: Source, dialect: Dialect) -> Listed:
     if re.match(rb"\s*<(\?xml|!|graphml|gexf)", top):
         listed = read_graphml(data.decode(), name)
     elif BANNER.match(top):
-        triples, symmetric = read_matrix_market(
-            Table(name, data, decimal=dialect.decimal), NODES, missing=True
-        )
+        triples, symmetric = read_matrix_market(Table(name, data, decimal=dialect.decimal), NODES, missing=True)
         listed = from_matrix(name, triples, first=1, symmetric=symmetric)
     elif _PAJEK.search(top):
         listed = read_pajek(Table(name, data, decimal=dialect.decimal))

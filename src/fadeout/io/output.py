@@ -80,8 +80,7 @@ def _explained(path: str | os.PathLike[str]) -> Iterator[None]:
         raise
     except OSError as error:
         raise InputError(
-            f"Cannot write {path} ({error.strerror or error}): choose a folder that exists, "
-            "has room and is yours."
+            f"Cannot write {path} ({error.strerror or error}): choose a folder that exists, has room and is yours."
         ) from None
 
 

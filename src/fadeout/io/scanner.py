@@ -23,9 +23,7 @@ from .table import Table
 
 _PIECE = 1 << 23
 _REACH = 270  # of the powers of ten, so that no part of a product leaves the range of a double
-_LINE_FEED, _SPACE, _TAB, _ZERO, _POINT, _MINUS, _PLUS, _SLASH, _HASH, _PERCENT, _QUOTE, _E = (
-    b'\n \t0.-+/#%"e'
-)
+_LINE_FEED, _SPACE, _TAB, _ZERO, _POINT, _MINUS, _PLUS, _SLASH, _HASH, _PERCENT, _QUOTE, _E = b'\n \t0.-+/#%"e'
 _NUMBER = re.compile(rb"[-+.0-9eE/]+")
 _GROUPED = re.compile(rb";[1-9]\d{0,2}\.\d{3}\b")
 
@@ -60,9 +58,7 @@ def scan(
             values[room[k] + entry] = number
         return count
 
-    _scan(
-        np.frombuffer(b"\n", np.uint8), layout, _powers(), rows, columns, values, rows
-    )  # compile once, here
+    _scan(np.frombuffer(b"\n", np.uint8), layout, _powers(), rows, columns, values, rows)  # compile once, here
     counts = [0] * (len(cuts) - 1)
 
     def count(k: int) -> None:
@@ -195,11 +191,7 @@ def _scan(
                 if number < 0:
                     hard[count] = begin
             else:
-                while (
-                    text[at] != _LINE_FEED
-                    and text[at] != delimiter
-                    and (delimiter != _SPACE or text[at] != _TAB)
-                ):
+                while text[at] != _LINE_FEED and text[at] != delimiter and (delimiter != _SPACE or text[at] != _TAB):
                     if text[at] == _QUOTE:
                         at += 1
                         while text[at] != _QUOTE and text[at] != _LINE_FEED:

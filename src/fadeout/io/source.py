@@ -61,9 +61,7 @@ class Source:
             inside = archive.infolist()
         FILE_SIZE.check(size := sum(each.file_size for each in inside), self.name)
         require_memory(size, f"Unpacking {self.name}", "Use a smaller file")
-        return [
-            each.filename for each in inside if not (each.is_dir() or each.filename.startswith("__MACOSX"))
-        ]
+        return [each.filename for each in inside if not (each.is_dir() or each.filename.startswith("__MACOSX"))]
 
     def beside(self, suffix: str) -> Source | None:
         """The file with the same stem and this suffix, in any letter case and packed or not."""

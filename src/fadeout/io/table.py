@@ -29,9 +29,7 @@ _MARKERS = ("#", "%", "//", "```")
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": SPACE, "comma": ",", "semicolon": ";"}
 _WORD = re.compile(r""""((?:[^"]|"")*+)"(?!\S)|'([^']*)'(?!\S)|(\{.*|\S+)""")
 _REMARK = re.compile(r"(?<=\d)\s+#\s.*")
-_LOOK_ALIKES = {0xA0: " ", 0x202F: " ", 0x200B: ""} | {
-    wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)
-}
+_LOOK_ALIKES = {0xA0: " ", 0x202F: " ", 0x200B: ""} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}
 _TIGHT_MARKER = re.compile(rb"\n[#%][^\s#%]")
 
 
@@ -155,9 +153,7 @@ class Table:
         return f"{self.name}, line {line}"
 
     def numbers(self, texts: list[str], lines: list[int], *, missing: bool = False) -> Numbers:
-        return read_numbers(
-            texts, lines, self.name, decimal=self.decimal, delimiter=self.delimiter, missing=missing
-        )
+        return read_numbers(texts, lines, self.name, decimal=self.decimal, delimiter=self.delimiter, missing=missing)
 
 
 def read_table(source: Source, dialect: Dialect, data: bytes | None = None) -> Table:
@@ -215,9 +211,7 @@ def _delimiter(table: Table) -> str:
         rows = [cells for cells in rows if any(cells[1:]) and not _misdivided(cells, mark)]
         if not rows or (2 * len(rows) < len(sample) and not (len(sample) < 8 and mark in sample[-1])):
             continue
-        if mark == "," and (
-            _decimal_commas(sample, SPACE) or (best != SPACE and _decimal_commas(sample, best))
-        ):
+        if mark == "," and (_decimal_commas(sample, SPACE) or (best != SPACE and _decimal_commas(sample, best))):
             continue
         even = Counter(map(len, rows)).most_common(1)[0][1]
         if even > most and (mark != "\t" or 2 * len(rows) > len(sample)):
@@ -230,18 +224,13 @@ def _misdivided(cells: list[str], mark: str) -> bool:
     if mark != "\t":
         return False
     words = cells[0].split() + cells[1].split()
-    shared = (
-        len(words) > 2 and all(map(is_number, words)) and not (is_number(cells[0]) and is_number(cells[1]))
-    )
+    shared = len(words) > 2 and all(map(is_number, words)) and not (is_number(cells[0]) and is_number(cells[1]))
     return shared or cells[0].endswith((",", ";"))
 
 
 def _aligned(sample: list[str]) -> bool:
     """Whether tabs are padding: rows of the same number of words have different numbers of them."""
-    return (
-        len({line.count("\t") for line in sample[1:]}) > 1
-        and len({len(line.split()) for line in sample}) == 1
-    )
+    return len({line.count("\t") for line in sample[1:]}) > 1 and len({len(line.split()) for line in sample}) == 1
 
 
 def _decimal_commas(sample: list[str], mark: str) -> bool:
@@ -249,9 +238,7 @@ def _decimal_commas(sample: list[str], mark: str) -> bool:
     votes = []
     for line in sample:
         cells = split(re.sub(r'"[^"]*"', "q", line), mark)
-        numbers = [
-            is_number(cell) and cell.count(",") == 1 and cell[-1] != "," for cell in cells if "," in cell
-        ]
+        numbers = [is_number(cell) and cell.count(",") == 1 and cell[-1] != "," for cell in cells if "," in cell]
         if "," in line:
             votes.append(all(numbers) and len(cells) > 1 and (len(cells) > 2 or all(map(is_number, cells))))
     return 2 * sum(votes) >= len(votes)
@@ -260,9 +247,7 @@ def _decimal_commas(sample: list[str], mark: str) -> bool:
 def _with_marked_names(table: Table) -> Table:
     """Tell a row whose first name begins with # or % from a comment, by the names in the other rows."""
     data = table.data
-    if not (b"#" in data or b"%" in data) or not (
-        _TIGHT_MARKER.search(data) or _TIGHT_MARKER.match(b"\n" + data[:2])
-    ):
+    if not (b"#" in data or b"%" in data) or not (_TIGHT_MARKER.search(data) or _TIGHT_MARKER.match(b"\n" + data[:2])):
         return table
     marked = [
         Row(number, split(line, table.delimiter))
@@ -284,15 +269,10 @@ def _with_marked_names(table: Table) -> Table:
             doubtful.append((row.line, "taken for a comment. If it is a name, put it in quotes"))
         elif row.line > top or any(is_number(cell) or _recurs(cell, table) for cell in others):
             kept.add(row.line)
-            doubtful.append(
-                (row.line, f"taken for a name. If it is a comment, put a space after the {first[0]}")
-            )
+            doubtful.append((row.line, f"taken for a name. If it is a comment, put a space after the {first[0]}"))
     if doubtful:
         more = f" ({len(doubtful) - 1} more lines are like it.)" * (len(doubtful) > 1)
-        warn(
-            f"{table.place(doubtful[0][0])}: this looks like a row, "
-            f"and its first cell was {doubtful[0][1]}.{more}"
-        )
+        warn(f"{table.place(doubtful[0][0])}: this looks like a row, and its first cell was {doubtful[0][1]}.{more}")
     return replace(table, kept=frozenset(kept))
 
 

@@ -12,9 +12,7 @@ from .source import FILE_SIZE, Source
 def sheet_as_csv(source: Source, sheet: str | None) -> bytes:
     """The sheet of this name, or the only one that holds anything."""
     if not any(member.startswith("xl/") for member in source.members()):
-        raise InputError(
-            f"{source.name} is an archive but no Excel workbook: unpack it, or save it as .xlsx or CSV."
-        )
+        raise InputError(f"{source.name} is an archive but no Excel workbook: unpack it, or save it as .xlsx or CSV.")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
@@ -22,9 +20,7 @@ def sheet_as_csv(source: Source, sheet: str | None) -> bytes:
     except (FadeoutError, MemoryError):
         raise
     except Exception as error:  # openpyxl has no error class of its own for a damaged file
-        raise InputError(
-            f"{source.name} is a damaged workbook ({error}): save it again, or as CSV."
-        ) from None
+        raise InputError(f"{source.name} is a damaged workbook ({error}): save it again, or as CSV.") from None
     left = min(min(cells) for cells in rows.values())
     right = max(max(cells) for cells in rows.values())
     FILE_SIZE.check(len(rows) * (right - left + 1) + max(rows), source.name)
@@ -59,14 +55,11 @@ def _values(source: Source, name: str | None) -> dict[int, dict[int, str]]:
         computed = load_workbook(io.BytesIO(source.data), read_only=True, data_only=True)[filled[0]]
         computed.reset_dimensions()
         for cell in (cell for row in computed.iter_rows() for cell in row):
-            if (cell.value is not None or cell.data_type == "str") and formulas.pop(
-                (cell.row, cell.column), None
-            ):
+            if (cell.value is not None or cell.data_type == "str") and formulas.pop((cell.row, cell.column), None):
                 rows[cell.row][cell.column] = _text(cell.value)
     for coordinate in formulas.values():
         raise InputError(
-            f"{source.name}, cell {coordinate}: its formula has no stored value. "
-            "Open it in a spreadsheet and save it."
+            f"{source.name}, cell {coordinate}: its formula has no stored value. Open it in a spreadsheet and save it."
         )
     return rows
 
