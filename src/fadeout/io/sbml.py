@@ -56,19 +56,13 @@ def _supported(document: Any) -> Any:
         "Rate rules": [rule.getVariable() for rule in model.getListOfRules() if rule.isRate()],
         "Algebraic rules": [rule.getId() for rule in model.getListOfRules() if rule.isAlgebraic()],
         "Fast reactions": [each.getId() for each in model.getListOfReactions() if each.getFast()],
-        "Conversion factors": [
-            e.getId() for e in (model, *model.getListOfSpecies()) if e.isSetConversionFactor()
-        ],
-        "Required packages": [
-            n for n in packages if n != "l3v2extendedmath" and document.getPackageRequired(n)
-        ],
+        "Conversion factors": [e.getId() for e in (model, *model.getListOfSpecies()) if e.isSetConversionFactor()],
+        "Required packages": [n for n in packages if n != "l3v2extendedmath" and document.getPackageRequired(n)],
     }
     for feature, found in features.items():
         if found:
             which = ", ".join(each or "one without a name" for each in found[:5])
-            raise InputError(
-                f"{feature} are not supported, and this model has {which}: remove or rewrite them."
-            )
+            raise InputError(f"{feature} are not supported, and this model has {which}: remove or rewrite them.")
     if model.getNumConstraints():
         warn("The SBML model's constraints are not checked. To end the process at one, give it as extinct.")
     return model
@@ -90,17 +84,14 @@ class _Model:
         valued = (*model.getListOfCompartments(), *model.getListOfSpecies(), *model.getListOfParameters())
         self.elements = {each.getId(): each for each in (*valued, *references) if each.getId()}
         self.taken = {*self.elements, *self.reactions, *KEYWORDS}
-        self.names = {
-            id: self._fresh(id) if id in KEYWORDS else id for id in (*self.elements, *self.reactions)
-        }
+        self.names = {id: self._fresh(id) if id in KEYWORDS else id for id in (*self.elements, *self.reactions)}
         reacting = {each.getSpecies() for each in references}
         for id in reacting - {each.getId() for each in model.getListOfSpecies()}:
             raise InputError(f"A reaction has the species {id!r}, which is not declared: declare it.")
         self.species = [
             each.getId()
             for each in model.getListOfSpecies()
-            if each.getId() in reacting - self.rules.keys()
-            and not (each.getBoundaryCondition() or each.getConstant())
+            if each.getId() in reacting - self.rules.keys() and not (each.getBoundaryCondition() or each.getConstant())
         ]
         self.parameters: dict[str, str] = {}
         self.initials: dict[str, str] = {}
@@ -207,9 +198,7 @@ class _Model:
                 self.names[key] = self._fresh(f"{reaction.getId()}_{id}")
                 value = _stated(values[id])
                 number = float("nan") if value is None else value
-                self.parameters[self.names[key]] = decimal(
-                    number, f"The local parameter {id} of {reaction.getId()}"
-                )
+                self.parameters[self.names[key]] = decimal(number, f"The local parameter {id} of {reaction.getId()}")
             return self.names[key]
 
         return Translator(self.model, place, meaning)(law.getMath())

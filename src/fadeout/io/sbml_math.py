@@ -104,9 +104,7 @@ class Translator:
             text = str(node.getInteger())
         elif node.isRational():
             return f"({node.getNumerator()} / {node.getDenominator()})"
-        elif node.getType() == sbml.AST_REAL_E and "e" not in (
-            mantissa := decimal(node.getMantissa(), self.place)
-        ):
+        elif node.getType() == sbml.AST_REAL_E and "e" not in (mantissa := decimal(node.getMantissa(), self.place)):
             text = f"{mantissa}e{node.getExponent()}"
         else:
             text = decimal(node.getReal(), f"A number in {self.place}")
@@ -115,9 +113,7 @@ class Translator:
     def _call(self, node: Any, parts: list[str], depth: int) -> str:
         function = self.model.getFunctionDefinition(node.getName() or "")
         if function is None or function.getBody() is None or function.getNumArguments() != len(parts):
-            raise InputError(
-                f"{self.place} calls {node.getName()!r}, which has no definition that fits: add one."
-            )
+            raise InputError(f"{self.place} calls {node.getName()!r}, which has no definition that fits: add one.")
         bound = {function.getArgument(k).getName(): part for k, part in enumerate(parts)}
         return self._text(function.getBody(), bound, depth + 1)
 
@@ -138,9 +134,7 @@ class Translator:
             pieces = "".join(f"{parts[k]} if {parts[k + 1]} else " for k in range(0, len(parts) - 1, 2))
             return f"({pieces}{parts[-1] if len(parts) % 2 else '0 / 0'})"
         name = node.getName() or node.getOperatorName() or "an operator"
-        raise InputError(
-            f"{self.place} uses {name} in a way that is not supported: write the formula without it."
-        )
+        raise InputError(f"{self.place} uses {name} in a way that is not supported: write the formula without it.")
 
 
 def _operands(node: Any) -> list[Any]:

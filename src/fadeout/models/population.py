@@ -60,9 +60,7 @@ class Population(Model):
     _given: dict[str, Any]  # start, parameters and limits, with expressions as written
     _values: dict[str, Expression]  # the free parameters
     _meanings: dict[str, Expression]  # the other parameters, in terms of those and the species
-    _tracked: frozenset[str] = (
-        frozenset()
-    )  # species that only count, and are wanted in the states all the same
+    _tracked: frozenset[str] = frozenset()  # species that only count, and are wanted in the states all the same
     _equations: list[Equation]
     _laws: list[Expression]  # the rates, in terms of the species and the free parameters
     _rates: list[Expression]  # the same, in terms of the species alone
@@ -88,18 +86,14 @@ class Population(Model):
             raise InputError(f"edge is {edge!r}. {nearest(edge, ('reflect', 'leak'))}")
         if extinct is not None and not isinstance(extinct, str):
             raise InputError(f'extinct is {extinct!r}: give a condition as text, such as "I == 0".')
-        reacting = tuple(
-            dict.fromkeys(name for each in equations for name in (*each.reactants, *each.products))
-        )
+        reacting = tuple(dict.fromkeys(name for each in equations for name in (*each.reactants, *each.products)))
         start = _named_start(start, reacting)
         begun = start._space.species if isinstance(start, Distribution) else start
         species = tuple(dict.fromkeys([*reacting, *begun]))
         REACTIONS.check(len(species), "The model")
         for name in parameters.keys() & species:
             raise InputError(f"{name!r} is both a species and a parameter: rename one.")
-        self._set(
-            reactions=tuple(each.text for each in equations), species=species, extinct=extinct, edge=edge
-        )
+        self._set(reactions=tuple(each.text for each in equations), species=species, extinct=extinct, edge=edge)
         self._read_parameters(parameters)
         self._set(_laws=[self._expression(each.text, each.place, each.rate_begins) for each in equations])
         self._set(_condition=None if extinct is None else self._expression(extinct, "the condition extinct"))
@@ -130,9 +124,7 @@ class Population(Model):
                 meanings[name] = substitute(written[name], meanings, f"the parameter {name}")
         except CycleError as error:
             circle = " -> ".join(error.args[1])
-            raise InputError(
-                f"The parameters are defined in a circle ({circle}): give one a number."
-            ) from None
+            raise InputError(f"The parameters are defined in a circle ({circle}): give one a number.") from None
         self._set(_given={"parameters": parameters}, _values=values, _meanings=meanings)
 
     def _expression(self, text: str, place: str, begin: int = 0) -> Expression:
@@ -193,9 +185,7 @@ class Population(Model):
             hint = nearest(name, [each for each in self.species if each in used])
             raise InputError(f"Unknown species {name!r} in start: no reaction has it. {hint}")
         made = {*begun}
-        made.update(
-            n for each in equations for n, k in each.products.items() if k > 0 and n not in each.reactants
-        )
+        made.update(n for each in equations for n, k in each.products.items() if k > 0 and n not in each.reactants)
         for each in equations:
             for name in each.reactants.keys() - made:
                 others = [other for other in self.species if other != name]
@@ -205,9 +195,7 @@ class Population(Model):
                 )
         for name, most in self._limits.items():
             if (count := self._starts[:, self.species.index(name)].max()) > most:
-                raise InputError(
-                    f"The start has {name} = {count}, past its limit of {most}: raise the limit."
-                )
+                raise InputError(f"The start has {name} = {count}, past its limit of {most}: raise the limit.")
 
     # What was described
 
@@ -300,13 +288,9 @@ class Population(Model):
 
         reactions = []
         for each, law, rate in zip(self._equations, self._laws, self._rates, strict=True):
-            change = {
-                n: each.products.get(n, 0) - each.reactants.get(n, 0) for n in each.reactants | each.products
-            }
+            change = {n: each.products.get(n, 0) - each.reactants.get(n, 0) for n in each.reactants | each.products}
             title = f"{each.place} ({each.text.strip()[:120]})"
-            reactions.append(
-                Reaction(title, each.reactants, {n: k for n, k in change.items() if k}, law, rate)
-            )
+            reactions.append(Reaction(title, each.reactants, {n: k for n, k in change.items() if k}, law, rate))
         outputs = {name: substitute(each, self._values, name) for name, each in self._meanings.items()}
         leaks = self.edge == "leak" and bool(self._limits)
         rules = self.species, tuple(reactions), self._ending, self._limits, leaks
@@ -318,20 +302,14 @@ class Population(Model):
 
         system = self._system("laws")
         if (lattice := explore(system, STATES.value if system.bounded else STATES.value // 100)) is None:
-            raise LimitError(
-                f"The population has too many states to hold whole: give limits. {STATES.remedy}"
-            )
+            raise LimitError(f"The population has too many states to hold whole: give limits. {STATES.remedy}")
         return lattice.process()
 
 
 def _equations(reactions: Any) -> list[Equation]:
     if isinstance(reactions, str):
         reactions = [line.strip() for line in reactions.splitlines() if line.strip()]
-    if (
-        not isinstance(reactions, Iterable)
-        or isinstance(reactions, Mapping)
-        or not (texts := list(reactions))
-    ):
+    if not isinstance(reactions, Iterable) or isinstance(reactions, Mapping) or not (texts := list(reactions)):
         raise InputError('Give the reactions as a list of text, such as ["X -> 2 X @ X", "X -> @ 2 * X"].')
     REACTIONS.check(len(texts), "The model")
     for k, text in enumerate(texts, 1):

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._errors import InputError
+from .._errors import FadeoutError, InputError
 from .._limits import STATES
 from .._precision import compound
 from ..models.population import Population
@@ -92,9 +92,14 @@ class _Again:
 
     def __call__(self, counters: frozenset[str]) -> list[Any]:
         if counters not in self.found:
-            self.found[counters] = answers.parts(
-                ask(self.model._tracking(counters), self.request, self.solve)
-            )
+            try:
+                fuller = ask(self.model._tracking(counters), self.request, self.solve)
+            except FadeoutError as error:
+                left_out = " and ".join(sorted(counters))
+                raise type(error)(
+                    f"No rate reads {left_out}, which only counts and was left out of the states. With it: {error}"
+                ) from None
+            self.found[counters] = answers.parts(fuller)
         return self.found[counters]
 
 

@@ -126,9 +126,7 @@ def read_counts(state: Any, species: tuple[str, ...]) -> list[int]:
             raise InputError(f"Unknown species {name!r}. {nearest(name, species)}")
         given = [given[name] for name in species if name in given]
     row = list(given) if isinstance(given, tuple | list | np.ndarray) else [given]
-    if len(row) != len(species) or not all(
-        isinstance(n, numbers.Real) and n >= 0 and n % 1 == 0 for n in row
-    ):  # type: ignore[operator]
+    if len(row) != len(species) or not all(isinstance(n, numbers.Real) and n >= 0 and n % 1 == 0 for n in row):  # type: ignore[operator]
         raise InputError(
             f"{state!r} is not a state: give a whole count for each of {', '.join(species)}. "
             "For one species alone, ask marginal(name)."

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._precision import DOUBLE, Real, real, roundoff, working
 from .counts import State, sort_keys
-from .distribution import Distribution
+from .distribution import Distribution, _portable
 from .estimate import Estimate, weakest
 
 _DERIVED_ERROR = 64  # units of roundoff in a variable that is worked out from the counts
@@ -21,12 +21,17 @@ _DERIVED_ERROR = 64  # units of roundoff in a variable that is worked out from t
 class Settling:
     """How a truncated law came to rest: the law of the round before, and what to make of the change since.
 
-    `stretch` times a change is taken to bound what is still to come. `lost` is the share that crossed the edge.
+    `stretch` times a change is taken to bound what is still to come. `lost` is the share that crossed the edge, and
+    `astray` is as much of it as could lie anywhere, however little the law itself has there.
     """
 
     earlier: Distribution
     stretch: float
     lost: Real
+    astray: Real = 0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Settling, (self.earlier, self.stretch, _portable(self.lost), _portable(self.astray))
 
 
 class PopulationLaw(Distribution):
@@ -46,7 +51,7 @@ class PopulationLaw(Distribution):
         if error is None:
             error = law._error
             if settling is not None:
-                error = error + settling.stretch * distance(law, settling.earlier) + settling.lost
+                error = error + settling.stretch * distance(law, settling.earlier) + max(settling.lost, settling.astray)
         super().__init__(
             law._space,
             law._indices,
@@ -64,7 +69,8 @@ class PopulationLaw(Distribution):
         lacking = self._counters.intersection(names)
         return self._fuller(lacking) if lacking and self._fuller is not None else None
 
-    def _measure(self, read: Callable[[Distribution], Estimate], name: str | None = None) -> Estimate:
+    def _measure(self, read: Callable[[Distribution], Estimate], name: str | None = None, power: int = 0) -> Estimate:
+        """`read` takes a chance (`power` 0), a mean (1) or a standard deviation (2) from a law."""
         if (fuller := self._with([name])) is not None:
             return read(fuller)
         found, radius = read(self._law), real(0)
@@ -73,6 +79,11 @@ class PopulationLaw(Distribution):
         if (settling := self._settling) is not None:
             change = abs((found - read(settling.earlier)).value)
             radius += settling.stretch * change + settling.lost * abs(found.value)
+            if settling.astray:
+                # What crossed the edge is taken to lie within twice the range that was kept.
+                reach = (2 * abs(self._law._values(name)[0]).max()) ** power if power else 1
+                extra = settling.astray * float(reach)
+                radius += extra if power < 2 else extra / max(found.value, extra**0.5) if extra else 0
         return widened(found, radius, self.method, self.guarantee)
 
     def __getitem__(self, state: Any) -> Estimate:
@@ -91,11 +102,11 @@ class PopulationLaw(Distribution):
 
     def mean(self, name: str | None = None) -> Estimate:
         """The mean of a species, or of a parameter that is defined from the species."""
-        return self._measure(lambda law: law.mean(name), name)
+        return self._measure(lambda law: law.mean(name), name, 1)
 
     def std(self, name: str | None = None) -> Estimate:
         """The standard deviation of a species, or of a parameter that is defined from the species."""
-        return self._measure(lambda law: law.std(name), name)
+        return self._measure(lambda law: law.std(name), name, 2)
 
     @property
     def survival(self) -> Estimate:
@@ -107,18 +118,18 @@ class PopulationLaw(Distribution):
         if (fuller := self._with([name])) is not None:
             return fuller.marginal(name)
         law = self._law.marginal(name)
-        settling = self._settled(lambda earlier: earlier.marginal(name))
+        if (settling := self._settling) is not None:
+            settling = replace(settling, earlier=settling.earlier.marginal(name))
         return PopulationLaw(law, settling, error=max(self._error - self._law._error, 0) + law._error)
 
     def given_survival(self) -> Distribution:
         """The law given that the process has not ended."""
         fuller = None if self._fuller is None else _GivenSurvival(self._fuller)
-        settling = self._settled(Distribution.given_survival)
-        return PopulationLaw(self._law.given_survival(), settling, self._counters, fuller)
-
-    def _settled(self, change: Callable[[Distribution], Distribution]) -> Settling | None:
-        settling = self._settling
-        return settling and Settling(change(settling.earlier), settling.stretch, settling.lost)
+        law = self._law.given_survival()
+        if (settling := self._settling) is not None:
+            astray = 2 * settling.astray / real(self._law.survival.value)
+            settling = replace(settling, earlier=settling.earlier.given_survival(), astray=astray)
+        return PopulationLaw(law, settling, self._counters, fuller)
 
 
 @dataclass(frozen=True)

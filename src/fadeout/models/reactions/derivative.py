@@ -28,9 +28,7 @@ def _plus(a: Expression, b: Expression) -> Expression:
     return b if a == _ZERO else a if b == _ZERO else apply("+", a, b)
 
 
-def _rule(
-    kind: str, whole: Expression, operands: tuple[Expression, ...], slopes: tuple[Expression, ...]
-) -> Expression:
+def _rule(kind: str, whole: Expression, operands: tuple[Expression, ...], slopes: tuple[Expression, ...]) -> Expression:
     a, b, da, db = operands[0], operands[-1], slopes[0], slopes[-1]
     match kind:
         case "+" | "-":

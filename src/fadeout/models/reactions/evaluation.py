@@ -38,9 +38,7 @@ def _rounded(number: Fraction) -> tuple[float, float]:
     return double, math.nextafter(nearest_double(error), math.inf) if error else 0.0
 
 
-def exactly(
-    expression: Expression, species: Sequence[str], counts: np.ndarray, bits: int = DOUBLE
-) -> np.ndarray:
+def exactly(expression: Expression, species: Sequence[str], counts: np.ndarray, bits: int = DOUBLE) -> np.ndarray:
     """The value at each row of `counts`, within two roundings: doubles, or `arf` in a higher precision."""
     read = sorted(names(expression))
     seen = counts[:, [species.index(name) for name in read]]
@@ -52,9 +50,7 @@ def exactly(
         return np.fromiter(values, dtype=float if bits == DOUBLE else object, count=len(first))[back]
 
 
-def values_at(
-    expression: Expression, species: Sequence[str], counts: np.ndarray, floor: float = 0
-) -> np.ndarray:
+def values_at(expression: Expression, species: Sequence[str], counts: np.ndarray, floor: float = 0) -> np.ndarray:
     """Doubles that are right to `ERROR`, relative to their size or to `floor` if that is more."""
     values, errors = (each[:, 0] for each in assemble([expression], species).evaluate(counts))
     rough = ~(errors <= ERROR * np.maximum(abs(values), floor)) | np.isinf(errors)

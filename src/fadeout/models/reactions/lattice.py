@@ -21,9 +21,7 @@ from .exact import fold
 from .language import apply, names, substitute
 from .system import System
 
-_SPARE_UNITS = (
-    12  # a rate may lose this many units of roundoff, and one for each step, before it is redone exactly
-)
+_SPARE_UNITS = 12  # a rate may lose this many units of roundoff, and one for each step, before it is redone exactly
 
 
 def explore(

@@ -148,17 +148,13 @@ class System:
     @cached_property
     def basis(self) -> np.ndarray:
         """How all the counts move when one independent species rises by one: a row for each of those."""
-        return np.array([[float(entry) for entry in row] for row in self._echelon]).reshape(
-            -1, len(self.species)
-        )
+        return np.array([[float(entry) for entry in row] for row in self._echelon]).reshape(-1, len(self.species))
 
     def conserved(self) -> list[str]:
         """The conservation laws as text, with their totals at the likeliest start."""
         laws = []
         for column in sorted(set(range(len(self.species))) - set(self.independent)):
-            weights = {
-                pivot: -row[column] for pivot, row in zip(self.independent, self._echelon, strict=True)
-            }
+            weights = {pivot: -row[column] for pivot, row in zip(self.independent, self._echelon, strict=True)}
             scale = math.lcm(*(int(weight.q) for weight in weights.values()))
             whole = {j: int((weight * scale).p) for j, weight in weights.items() if weight} | {column: scale}
             terms = " ".join(
@@ -179,9 +175,7 @@ class System:
             return False
         from scipy.optimize import linprog
 
-        found = linprog(
-            np.ones(changes.shape[1]), A_ub=changes, b_ub=np.zeros(len(changes)), bounds=(1, None)
-        )
+        found = linprog(np.ones(changes.shape[1]), A_ub=changes, b_ub=np.zeros(len(changes)), bounds=(1, None))
         return bool(found.success)
 
     # Smaller systems
@@ -191,11 +185,7 @@ class System:
         moving = {name for name, column in zip(self.species, self.starts.T, strict=True) if np.ptp(column)}
         live: set[int] = set()
         while True:
-            still = {
-                name: int(n)
-                for name, n in zip(self.species, self.starts[0], strict=True)
-                if name not in moving
-            }
+            still = {name: int(n) for name, n in zip(self.species, self.starts[0], strict=True) if name not in moving}
             woken = [r for r, each in enumerate(self.reactions) if r not in live and _may_fire(each, still)]
             if not woken:
                 return replace(self, reactions=tuple(self.reactions[r] for r in sorted(live)))

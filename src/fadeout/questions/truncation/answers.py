@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..._errors import InputError
-from ..._precision import Real, real
+from ..._precision import DOUBLE, Real, real
+from ...engines.vector import Vector
 from ...results.counts import Counts
 from ...results.distribution import Distribution
 from ...results.estimate import Estimate
@@ -22,9 +23,7 @@ def parts(answer: Any) -> list[Any]:
     """The Estimates and Distributions in an answer."""
     if isinstance(answer, Estimate | Distribution):
         return [answer]
-    return [
-        part for each in (answer.values() if isinstance(answer, Mapping) else answer) for part in parts(each)
-    ]
+    return [part for each in (answer.values() if isinstance(answer, Mapping) else answer) for part in parts(each)]
 
 
 def rebuilt(answer: Any, new_parts: Iterator[Any]) -> Any:
@@ -40,20 +39,15 @@ def mapped(answer: Any, change: Callable[[Any], Any]) -> Any:
     return rebuilt(answer, map(change, parts(answer)))
 
 
-def crossings(answer: Any, cuts: int) -> list[Real]:
-    """For each of the last `cuts` sinks, the most mass that any law in the answer has there."""
-    most = [real(0)] * cuts
-    for law in parts(answer):
-        if isinstance(law, Distribution):
-            first = law._space.size - cuts
-            for place in np.flatnonzero(law._indices >= first):
-                face = law._indices[place] - first
-                most[face] = max(most[face], real(law._weights.item(place)))
-    return most
+def crossings(law: Distribution, cuts: int) -> Vector:
+    """The mass that a law has in each of its last `cuts` sinks."""
+    first = law._space.size - cuts
+    beyond = law._indices >= first
+    return law._weights[beyond].at(DOUBLE).scattered(cuts, law._indices[beyond] - first)
 
 
-def within(answer: Any, space: Counts, doubt: Real = 0) -> Any:
-    """The answer with its laws on `space`, which lacks the faces' sinks. `doubt` is mass that may be anywhere."""
+def within(answer: Any, space: Counts) -> Any:
+    """The answer with its laws on `space`, which lacks the faces'  sinks."""
 
     def strip(law: Any) -> Any:
         if not isinstance(law, Distribution):
@@ -63,10 +57,10 @@ def within(answer: Any, space: Counts, doubt: Real = 0) -> Any:
             space,
             law._indices[keep],
             law._weights[keep],
-            law._error + doubt,
+            law._error,
             method=law.method,
             guarantee=law.guarantee,
-            entrywise=law.entrywise and not doubt,
+            entrywise=law.entrywise,
             ended=None if law._ended is None else law._ended[: space.size],
             decay_rate=law._decay_rate,
         )
@@ -109,13 +103,17 @@ def _difference(now: Estimate, before: Estimate) -> Real:
     return moved + abs(real((now.imag - before.imag).value)) if now.imag else moved
 
 
-def settled(answer: Any, earlier: Any, stretch: float, lost: Real, kept: str) -> Any:
-    """The answer with its last change, `stretch` times over, and the share `lost` in its error."""
+def settled(answer: Any, earlier: Any, stretch: float, lost: Real, kept: str, astray: Sequence[Real] = ()) -> Any:
+    """The answer with its last change, `stretch` times over, and the share `lost` in its error.
+
+    `astray` has, for each law, the mass that crossed the edge and could lie anywhere.
+    """
+    strays = iter(astray)
 
     def widen(now: Any, before: Any) -> Any:
         method = f"{now.method}, truncated to {kept}"
         if isinstance(now, Distribution):
-            law = PopulationLaw(now, Settling(before, stretch, lost))
+            law = PopulationLaw(now, Settling(before, stretch, lost, next(strays, 0)))
             law.method = now.method = method
             law._decay_rate = now._decay_rate and widen(now._decay_rate, before._decay_rate)
             return law

@@ -68,7 +68,7 @@ def _judge(system: System, states: np.ndarray) -> tuple[np.ndarray, np.ndarray, 
     return rates, ended, ~ended & (rates >= 0).all(axis=1)
 
 
-def _landmarks(system: System) -> list[float]:
+def landmarks(system: System) -> list[float]:
     """The counts that the condition mentions, which a grid could step over."""
     numbers = {item for kind, item in system.condition or () if kind == "number"}
     return [float(math.floor(each)) for each in numbers if 0 <= each < FARTHEST]
@@ -85,7 +85,7 @@ def _scan(system: System) -> Outlook:
     ends = np.stack([-origin, np.minimum(system.most, origin + FARTHEST) - origin])[:, moving] / step[moving]
     low, high = math.ceil(ends.min(axis=0).max()), math.floor(ends.max(axis=0).min())
     ladder = np.rint(np.geomspace(1, high - low + 1, 5000)) - 1
-    marks = ((np.array(_landmarks(system))[:, None] - origin[moving]) // step[moving]).ravel()
+    marks = ((np.array(landmarks(system))[:, None] - origin[moving]) // step[moving]).ravel()
     grid = np.unique(np.concatenate([low + ladder, high - ladder[::10], ladder[::10], marks, marks + 1]))
     grid = grid[(low <= grid) & (grid <= high)]
     states = origin + grid[:, None] * step
@@ -114,7 +114,10 @@ def _scan(system: System) -> Outlook:
         else:
             escape = states[np.flatnonzero(~rising).max(initial=-1) + 1]
     seen = bool(ended[first : last + 1].any()) or system.leaks
-    return Outlook(states[rests], escape, seen, states, abs(drift), 0.4 * drift**2 / (2 * spread))
+    # A long stretch with these rates has the decay rate max over s of sum(rate * (1 - exp(s * jump))).
+    tilts = np.geomspace(1e-7, 20, 150) / abs(jumps).max()
+    paces = (rates @ -np.expm1(np.outer(jumps, np.r_[tilts, -tilts]))).max(axis=1, initial=0)
+    return Outlook(states[rests], escape, seen, states, abs(drift), 1.02 * paces)
 
 
 # In more dimensions
@@ -139,7 +142,7 @@ def _probes(system: System) -> tuple[np.ndarray, bool]:
         moved = states + (np.maximum(runs, 0) * (rates[rows, r] > 0))[:, None] * change
         new_rates, ended, living = _judge(system, moved)
         states[living], rates[living], seen = moved[living], new_rates[living], seen or bool(ended.any())
-    for mark in _landmarks(system)[:8]:
+    for mark in landmarks(system)[:8]:
         for column in system.independent:
             moved = states + (mark - states[:, [column]]) * system.basis[system.independent.index(column)]
             seen = seen or bool(_judge(system, moved[(moved >= 0).all(axis=1)])[1].any())

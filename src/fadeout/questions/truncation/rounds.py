@@ -7,10 +7,10 @@ the time curves of one that can grow for ever. The question is asked only once t
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -24,8 +24,9 @@ from ...models.reactions.system import System
 from ...results.counts import named
 from ..request import Request
 from . import answers
-from .far_field import FARTHEST, survey
-from .region import Guide, Region, Scale
+from .far_field import FARTHEST, landmarks, survey
+from .guide import Guide, Scale
+from .region import Region
 
 KEPT = Limit("FADEOUT_MAX_KEPT_STATES", 4_000_000, "states in an automatic truncation")
 
@@ -33,6 +34,8 @@ LAWS_IN_TIME = ("transient", "stopped")
 _AIM = Fraction(1, 10**7)
 _LONG_RUN = ("stationary", "spectral_gap", "spectrum")
 _CURVES = ("cdf", "sf", "pdf", "logcdf", "logsf", "logpdf", "ppf", "isf")
+_MOMENTS = 1e-6  # moments weigh what crosses the edge by its distance, so this share of the aim may cross
+_ENTRYWISE = 2000  # the most states on which a law in time is found entry by entry, tails and all
 _PATIENCE = 3  # rounds in which the curve of a growing population may fail to settle further
 
 
@@ -43,6 +46,10 @@ class _Round:
     answer: Any
     lost: Real
     growth: float
+
+
+# The final answer if there is one, the next region, and the round if the question was asked in it.
+_Outcome: TypeAlias = tuple[Any, Region, _Round | None]
 
 
 class Truncation:
@@ -58,18 +65,19 @@ class Truncation:
         self.shift = _shift(request)
         # Half of the tolerance goes to the finite chain, and half to the truncation.
         self.aim = real(request.rtol / 2 if request.rtol else _AIM)
-        details = {**request.details, "entrywise": False} if self.in_time else request.details
-        self.inner = replace(request, rtol=request.rtol and request.rtol / 2, details=details)
+        self.inner = replace(request, rtol=request.rtol and request.rtol / 2)
         self.rests = self.outlook.rests[: 0 if self.in_time else None]
         self.progress = "No answer had been reached"
         self.best: Any = None  # the last answer that was within the tolerance, though short of the aim
         self.changes: list[Real] = []
+        self.crossing: tuple[int, int, Real, Real] = (0, 0, 0, 0)  # what the last guide showed
+        self.begun = False  # whether a law in time has outgrown its first regions
 
     def run(self) -> Any:
         if self.escapes and not (self.in_time or self.curve):
             raise self._growth()
-        key = "region", self.aim, self.in_time, self.long_run, self.curve, self.shift
-        region = self.system.memo.get(key) or self._first_region()
+        key = "region", self.aim, self.long_run, self.curve, self.shift
+        region = (not self.in_time and self.system.memo.get(key)) or self._first_region()
         earlier: _Round | None = None
         with _progress.task("Growing the state space") as advance:
             while (lattice := explore(self.system, self.budget, region.faces, region.bounds)) is not None:
@@ -83,7 +91,7 @@ class Truncation:
                             f"On a truncation to {lattice.describe()}: {error} {self.progress}."
                         ) from None
                     break
-                if earlier is None and latest is not None:
+                if earlier is None and latest is not None and not self.in_time and not self.changes:
                     self.system.memo[key] = region  # the rounds so far did not depend on the question
                 if answer is not None:
                     return answer
@@ -105,51 +113,87 @@ class Truncation:
             region = region.covering(np.array([self.outlook.escape]))
         return region
 
-    def _round(
-        self, region: Region, lattice: Lattice, earlier: _Round | None
-    ) -> tuple[Any, Region, _Round | None]:
-        """The final answer if there is one, the next region, and this round if the question was asked in it."""
-        if self.escapes and self.curve:
+    def _round(self, region: Region, lattice: Lattice, earlier: _Round | None) -> _Outcome:
+        if self.in_time:
+            return self._timed_round(region, lattice, earlier)
+        if self.escapes:
             return self._blind_round(region, lattice, earlier)
         process = lattice.process()
         ends = lattice.ends or self.outlook.ends or not process.surely_ends
-        scale: Scale = "start" if self.in_time else "end" if ends else "moves"
-        guide = Guide(region, lattice, process, self.rests, scale, self.shift if ends or self.in_time else 0)
-        lost, levels, target = guide.lost, None, self.aim / 30
-        # An exponential horizon overstates what crosses by a fixed time, so there the laws themselves tell.
-        if earlier is None and lost > (0.5 if self.in_time else self.aim / 2):
-            if lost < 0.5:
-                self.progress = f"On {lattice.describe()}, the answer had settled to about {_short(lost)}"
-            elif lattice.size > 1000 and "linger" not in self.progress:
-                self.progress = f"On {lattice.describe()}, the answer had not begun to settle"
+        # Once the region holds zero and every count that the condition names, no way to the end is hidden.
+        may_stick = lattice.ends and region.holds_up_to(max(landmarks(self.system), default=0))
+        scale: Scale = "end" if ends else "moves"
+        guide = Guide(region, lattice, process, scale, self.shift if ends else 0, rests=self.rests, may_stick=may_stick)
+        target = self.aim / 30
+        if earlier is None and guide.lost > self.aim / 2:
+            self._note(lattice, guide.lost)
             return None, guide.grown(target)[0], None
-        if scale == "moves":
-            if not self.long_run:
-                raise InputError(
-                    "This population never ends: ask stationary or spectral_gap instead, or say where it ends "
-                    "with extinct."
-                )
+        if not ends and not self.long_run:
+            raise InputError(
+                "This population never ends: ask stationary or spectral_gap instead, or say where it ends with extinct."
+            )
+        if not ends or guide.stuck:
             process = lattice.process(reflecting=True)
-        answer = self.solve(process, self.inner)
-        if self.in_time:
-            crossed = answers.crossings(answer, len(lattice.cuts))
-            lost, levels = sum(crossed), np.array([float(scalars().log(each)) for each in crossed])
-        held = self.in_time and (self.escapes or len(region.outside(self.outlook.rests)) > 0)
-        answer = self._within(answer, lattice, lost if held else 0)
-        if len(slow := self._slow_places(region, answer, guide)):
+        answer = self._within(self.solve(process, self.inner), lattice)
+        final, explained = self._judge(answer, guide.lost, lattice, earlier)
+        if self.best is not None and len(slow := self._slow_places(region, answer, guide)):
+            self.best, self.progress = None, f"The population can linger near {self._name(slow[-1])}"
             return None, region.covering(slow), None
-        final, explained = self._judge(answer, lost, lattice, earlier)
         if final is not None:
             return final, region, None
-        if explained:
-            grown, growth = guide.grown(target if self.in_time else min(target, lost / 30 or target), levels)
-        else:
-            grown, growth = region.widened(lattice)
+        grown, growth = guide.grown(min(target, guide.lost / 30 or target)) if explained else region.widened(lattice)
+        return None, grown, _Round(answer, guide.lost, growth)
+
+    def _timed_round(self, region: Region, lattice: Lattice, earlier: _Round | None) -> _Outcome:
+        """A law in time shows what has crossed the edge, which bounds its error. The guide only steers."""
+        process, target = lattice.process(), self.aim * _MOMENTS / 10
+        stages = 1
+        if "times" in self.request.details:  # many stages come near a fixed time, and are worth it if it is long
+            moves = float(min(lattice.rates.max() / self.shift, 1e9))
+            stages = int(np.clip(moves**0.5 / 2, 4, 128 if region.rank == 1 else 16))
+        guide = Guide(region, lattice, process, "start", stages * self.shift, stages=stages)
+        self._check_explosion(guide)
+        if not self.begun:
+            if guide.lost > 0.5 / stages:
+                self._note(lattice, guide.lost)
+                return None, guide.grown(target)[0], None
+            self.begun = True
+            if lattice.size > _ENTRYWISE:
+                return None, guide.trimmed(target / 100), None
+        details = {**self.request.details, "entrywise": False} if lattice.size > _ENTRYWISE else self.request.details
+        answer = self.solve(process, replace(self.inner, details=details))
+        crossed = [answers.crossings(law, len(lattice.cuts)) for law in answers.parts(answer)]
+        astray, levels = [each.sum() for each in crossed], np.max([each.logs() for each in crossed], axis=0)
+        answer, lost = self._within(answer, lattice), max(astray)
+        laws = zip(answers.parts(answer), astray, strict=True)
+        if all(mass <= 10 * target * (real(law.survival.value) or 1) for law, mass in laws):
+            return answers.settled(answer, answer, 1, 0, lattice.describe(), astray), region, None
+        # Where the flow leads back, what crossed the edge weighs no more than the last change shows.
+        held = self.escapes or len(region.outside(self.outlook.rests)) > 0
+        final, _ = self._judge(answer, lost, lattice, earlier, astray if held else ())
+        if final is not None and earlier is not None and earlier.lost <= 100 * target:
+            return final, region, None
+        grown, growth = guide.grown(target, levels)
         return None, grown, _Round(answer, lost, growth)
 
-    def _blind_round(
-        self, region: Region, lattice: Lattice, earlier: _Round | None
-    ) -> tuple[Any, Region, _Round | None]:
+    def _check_explosion(self, guide: Guide) -> None:
+        """Refuse if moving the edge neither keeps more of the population nor keeps it longer."""
+        size, stages, lost, lifetime = self.crossing
+        self.crossing = guide.lattice.size, guide.stages, guide.lost, guide.lifetime
+        comparable = self.escapes and guide.stages == stages and guide.lattice.size > max(1000, 1.4 * size)
+        if comparable and guide.lost > 0.99 * lost > self.aim and guide.lifetime < 1.01 * lifetime:
+            raise InputError(
+                "This population can grow past every bound within a finite time, so the unbounded model has "
+                "no law then. Give limits (--limit on the command line), or ask about an earlier time."
+            )
+
+    def _note(self, lattice: Lattice, lost: Real) -> None:
+        if lost < 0.5:
+            self.progress = f"On {lattice.describe()}, the answer had settled to about {_short(lost)}"
+        elif "linger" not in self.progress:
+            self.progress = f"On {lattice.describe()}, the answer had not begun to settle"
+
+    def _blind_round(self, region: Region, lattice: Lattice, earlier: _Round | None) -> _Outcome:
         """For a population that may escape, the flow across the edge says nothing: only the change does."""
         grown, growth = region.widened(lattice)
         if not lattice.ends:
@@ -163,7 +207,9 @@ class Truncation:
             raise self._growth()
         return final, grown, _Round(answer, real(0), growth)
 
-    def _judge(self, answer: Any, lost: Real, lattice: Lattice, earlier: _Round | None) -> tuple[Any, bool]:
+    def _judge(
+        self, answer: Any, lost: Real, lattice: Lattice, earlier: _Round | None, astray: Sequence[Real] = ()
+    ) -> tuple[Any, bool]:
         """The final answer if it has settled, and whether the flow across the edge explains its last change."""
         if earlier is None:
             return None, True
@@ -178,20 +224,20 @@ class Truncation:
         self.progress = f"On {lattice.describe()}, the answer had settled to {_short(error)}"
         # `own` is the sum of two rounds' errors. A change within it is rounding, which no growth will lessen.
         if error + own / 2 <= self.request.tolerance:
-            self.best = answers.settled(answer, earlier.answer, stretch, lost, lattice.describe())
+            self.best = answers.settled(answer, earlier.answer, stretch, lost, lattice.describe(), astray)
             if error <= self.aim or (moved <= own and lost <= self.aim):
                 return self.best, explained
         elif moved <= own / 100 and lost <= self.aim / 100 and len(self.changes) > 2:
             raise AccuracyError("the finite chain's own error leaves no room for that of the truncation.")
         return None, explained
 
-    def _within(self, answer: Any, lattice: Lattice, doubt: Real) -> Any:
-        return answers.within(answer, self.system.space(lattice.counts, ("leak",) * self.system.leaks), doubt)
+    def _within(self, answer: Any, lattice: Lattice) -> Any:
+        return answers.within(answer, self.system.space(lattice.counts, ("leak",) * self.system.leaks))
 
     def _slow_places(self, region: Region, answer: Any, guide: Guide) -> np.ndarray:
         """States beyond the edge where the population, once there, would outlast the answer's own time scale."""
         outlook = self.outlook
-        if self.in_time or self.long_run or self.request.question == "absorption" or not guide.lifetime:
+        if self.long_run or self.request.question == "absorption" or not guide.lifetime:
             return outlook.probes[:0]
         slow = outlook.speeds < float(min(1e-3 / guide.lifetime, real(1e300)))
         first = answers.parts(answer)[0]
