@@ -14,11 +14,11 @@ from .._errors import InputError, warn
 from .._exact import nearest_double, non_negative, whole
 from .._limits import Limit, require_memory
 from .._workers import ordered_map
-from ..engines.alias import choices
-from ..engines.contagion import weave
-from ..engines.dice import seeded
-from ..engines.journal import Record, Rule, check_room
-from ..engines.runs import ChainRuns, NetworkRuns, ReactionRuns, Reactions
+from ..engines.simulation.alias import choices
+from ..engines.simulation.contagion import weave
+from ..engines.simulation.dice import seeded
+from ..engines.simulation.journal import Record, Rule, check_room
+from ..engines.simulation.runs import ChainRuns, NetworkRuns, ReactionRuns, Reactions
 from ..models.base import Model
 from ..models.network import NetworkSIS
 from ..models.population import Population

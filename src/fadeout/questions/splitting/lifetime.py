@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from ...engines.contagion import weave
-from ...engines.dice import seeded
-from ...engines.journal import Rule
-from ...engines.runs import NetworkRuns
-from ...engines.schedule import FORGETTING
+from ...engines.simulation.contagion import weave
+from ...engines.simulation.dice import seeded
+from ...engines.simulation.journal import Rule
+from ...engines.simulation.runs import NetworkRuns
+from ...engines.simulation.schedule import FORGETTING
 from ...models.network import NetworkSIS
 from ...results.estimate import Estimate
 from ...results.sampling import RISK, mean_of

@@ -15,8 +15,8 @@ import numpy as np
 
 from ..._precision import scalars
 from ...engines.bands import Bands
-from ...engines.families import ALIVE, DOWN, ENDED, TIME, UP, WATCHED, Schedule, Tally
-from ...engines.schedule import doublings
+from ...engines.simulation.families import ALIVE, DOWN, ENDED, TIME, UP, WATCHED, Schedule, Tally
+from ...engines.simulation.schedule import doublings
 from ...results.estimate import Estimate
 from ...results.sampling import jackknife, standard_error, student
 from ..perron import least_rate

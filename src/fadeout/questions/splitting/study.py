@@ -15,12 +15,12 @@ import numpy as np
 from ..._errors import AccuracyError, LimitError
 from ..._limits import Limit
 from ..._workers import ordered_map
-from ...engines.contagion import weave
 from ...engines.cores import thread_count
-from ...engines.families import DEPTH, TILT, Replica, Tally, deepest, follow
-from ...engines.gauge import gauge_of
-from ...engines.guide import CROWD, learn, plain_guide, remember
-from ...engines.schedule import Losses, doublings, plan
+from ...engines.simulation.contagion import weave
+from ...engines.simulation.families import DEPTH, TILT, Replica, Tally, deepest, follow
+from ...engines.simulation.gauge import gauge_of
+from ...engines.simulation.guide import CROWD, learn, plain_guide, remember
+from ...engines.simulation.schedule import Losses, doublings, plan
 from ...results.estimate import Estimate
 from ...results.sampling import standard_error
 from ..simulate import Draw
@@ -164,7 +164,7 @@ class Study:
                     "The decay rate is below about 1e-270, beyond the reach of splitting: "
                     "use a smaller graph, or extrapolate with fadeout.theory.lifetime_constant."
                 )
-            if depth > 20:  # the way down has so many steps, and each adds its noise
+            if depth > 20 and lesson.frontier:  # the way down has so many steps, and each adds its noise
                 self.effort.require((lesson.usual / tolerance) ** 2, f"some {lesson.usual:.0f} nodes must recover")
             stalled = lesson.frontier >= self.frontier > 0
             self.work = max(self.work * (1.5 if stalled else 1), 20 * lesson.usual**2)

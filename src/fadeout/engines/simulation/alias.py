@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..jit import inlined, kernel
 from .dice import bits, scaled
-from .jit import inlined, kernel
 
 
 class Choices(NamedTuple):

@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from .jit import inlined
+from ..jit import inlined
 
 
 def seeded(seed: np.random.SeedSequence) -> np.ndarray:

@@ -19,10 +19,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
+from ..._errors import InputError
+from ..jit import inlined
 from .alias import Choices, choices, choose
 from .dice import bits, scaled, uniform
-from .jit import inlined
 
 
 class Web(NamedTuple):

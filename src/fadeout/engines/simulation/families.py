@@ -17,11 +17,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._workers import stop_if_abandoned
+from ..._workers import stop_if_abandoned
+from ..jit import inlined, kernel
 from .contagion import State, Web, blank, flip, heal, next_flip, stop_all
 from .dice import seeded, uniform
 from .gauge import BOTH_WAYS, CURE, MASS, OUT, OVERLAP, Gauge
-from .jit import inlined, kernel
 
 SPAN = 4.0  # at each level, the columns cover the overlaps within so many spreads of the centre
 DEPTH, TILT, CENTRE, SPREAD = range(4)  # the columns of a guide, which has a row for each level

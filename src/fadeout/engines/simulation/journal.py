@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._limits import require_memory
-from .._workers import stop_if_abandoned
-from .jit import inlined
+from ..._limits import require_memory
+from ..._workers import stop_if_abandoned
+from ..jit import inlined
 
 RUN, ROW, EVENTS, MARK, FUEL = range(5)  # the entries of `Journal.at`; MARK counts the run's kept times
 

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
+from ..._errors import InputError
 
 UNIT = 16  # the mass of a typical node; masses are whole numbers, so their sums do not drift
 _LEVELS = 1024  # at most

@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
+from ..._errors import InputError
+from ..jit import kernel
+from ..postfix import value_at
 from .alias import Choices, choose
 from .contagion import State, Web, blank, flip, heal, next_flip
 from .dice import uniform
-from .jit import kernel
 from .journal import EVENTS, ROW, RUN, Journal, Record, Rule, hold, is_open, keep
-from .postfix import value_at
 
 
 @dataclass(frozen=True)

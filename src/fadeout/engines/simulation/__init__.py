@@ -1,0 +1,1 @@
+"""Exact runs of every kind of model, and splitting on networks."""
