@@ -40,9 +40,7 @@ def extinction_time(
     >>> [f"{chance:.6e}" for chance in time.cdf([0.5, 1e8])], f"{time.median():.6e}"
     (['1.014063e-46', '5.418958e-01'], '8.879006e+07')
     """
-    return ExtinctionTime(
-        model, read_options("extinction_time", model, rtol, digits, method, rng, workers, progress)
-    )
+    return ExtinctionTime(model, read_options("extinction_time", model, rtol, digits, method, rng, workers, progress))
 
 
 class ExtinctionTime:
@@ -81,9 +79,7 @@ class ExtinctionTime:
     def moment(self, order: int) -> Estimate:
         """The mean of the time to the power `order`."""
         order = whole(order, "The order of a moment")
-        return self._ask(
-            "moment", lambda process, request: moments.moment(process, request, order), order=order
-        )
+        return self._ask("moment", lambda process, request: moments.moment(process, request, order), order=order)
 
     # Curves
 

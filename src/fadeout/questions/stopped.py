@@ -56,11 +56,7 @@ def stopped(
         from .time.stopping_law import StoppingLaw
 
         is_exponential = StoppingLaw(time).exponential
-        details = (
-            {"rate": 1 / positive(time.mean(), "The stopping law's mean")}
-            if is_exponential
-            else {"time": time}
-        )
+        details = {"rate": 1 / positive(time.mean(), "The stopping law's mean")} if is_exponential else {"time": time}
     return ask(model, replace(request, details=details), solve)
 
 

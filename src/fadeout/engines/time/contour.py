@@ -24,7 +24,9 @@ from ..jit import kernel
 NODES = 128  # of a path, at first
 _SCAN = 32  # points of the real axis tried at a time
 _ANGLE, _SPACING = math.pi / 8, 0.04
-_MOST_NODES = 1024
+_MOST_NODES = 512
+_NEGLIGIBLE = 45  # the logarithm of the greatest term over one that ends the sum
+_TURN = 2.9  # radians from node to node
 _BURST = 250_000  # states between returns to Python
 RANGE = 1e15  # of the rates, and of the inverse of a time above them, within which no product overflows
 LONGEST = 1e120  # time, in units of the inverse of the greatest rate
@@ -32,8 +34,9 @@ LONGEST = 1e120  # time, in units of the inverse of the greatest rate
 
 @dataclass(frozen=True)
 class Path:
-    """The upper half of a path. `logs` holds the logarithms of F(s) ds / pi, less that of the scale `level`."""
+    """The upper half of a path laid for `time`. `logs` holds the logarithms of F(s) ds / pi, less the scale `level`."""
 
+    time: float
     points: np.ndarray
     logs: np.ndarray
     level: float
@@ -44,30 +47,40 @@ class Path:
         """Whether it gives the sf, not the cdf."""
         return bool(self.points[0].real < 0)
 
+    def exponents(self, time: float) -> np.ndarray:
+        """Those of the terms, up to the first that is negligible. The path may go straight up from there, where F
+        only falls; further along the hyperbola it may rise again, near a cluster of poles."""
+        exponents = self.logs + (self.points - self.points[0].real) * time
+        spent = np.flatnonzero(exponents.real < np.maximum.accumulate(exponents.real) - _NEGLIGIBLE)
+        return exponents[: spent[0] + 1] if len(spent) else exponents
+
     def integrals(self, time: float) -> list[tuple[Real, Real]]:
         """The cdf or sf, and the density, each with its absolute error."""
-        crossing = self.points[0].real
-        exponents = self.logs + (self.points - crossing) * time
-        top = float(exponents.real.max())
-        terms, scale = (
-            np.exp(exponents - top),
-            scalars().exp(scalars().mpf(crossing) * time + self.level + top),
-        )
+        exponents, crossing, context = self.exponents(time), self.points[0].real, scalars()
+        top, points = float(exponents.real.max()), self.points[: len(exponents)]
+        terms, scale = np.exp(exponents - top), context.exp(context.mpf(crossing) * time + self.level + top)
         rounding = self.rounding + 8 * float(roundoff()) * (abs(crossing) * time + abs(self.level) + 64)
-        found = []
-        for each in (terms / self.points * (-1 if self.late else 1), terms):
+        resolved, found = min(self._resolved(time), len(terms) - 1), []
+        for each in (terms / points * (-1 if self.late else 1), terms):
             value, sizes = each.imag.sum(), np.abs(each)
-            error = abs(value - 2 * each.imag[::2].sum()) + rounding * sizes.sum() + 4 * sizes[-8:].sum()
+            error = abs(value - 2 * each.imag[::2].sum()) + rounding * sizes.sum()
+            error += sizes[resolved:].sum() + (1e4 * sizes[-1] if abs(terms[-1]) < 1e-12 else math.inf)
             found.append((scale * float(value), scale * float(error)))
         return found
+
+    def _resolved(self, time: float) -> int:
+        """How many terms turn by less than half a circle each. Faster ones can fool both rules alike."""
+        moves = np.diff(self.points)
+        laid = np.diff(self.logs) + moves * self.time
+        laid = laid.real + 1j * ((laid.imag + math.pi) % (2 * math.pi) - math.pi)
+        fast = np.flatnonzero(np.maximum(np.abs(laid), np.abs(laid + moves * (time - self.time))) > _TURN)
+        return int(fast[0]) if len(fast) else len(moves)
 
 
 class Transform:
     """`down[0]` is the rate of leaving. The start has the chances `exp(logs)` at the ascending `starts`."""
 
-    def __init__(
-        self, up: np.ndarray, down: np.ndarray, rounding: float, starts: np.ndarray, logs: np.ndarray
-    ) -> None:
+    def __init__(self, up: np.ndarray, down: np.ndarray, rounding: float, starts: np.ndarray, logs: np.ndarray) -> None:
         self.up, self.down, self.starts, self.logs = np.r_[up, 0.0], down, starts, logs
         self.error = (2 * rounding + 12) * len(down) * float(roundoff())
 
@@ -99,17 +112,12 @@ class Transform:
             points = crossing + sine * (1 - np.cosh(turns)) + 1j * cosine * np.sinh(turns)
             logs = np.r_[logs, self.logarithm(points[len(logs) :])]
             level = float(logs[0].real)
-            weighed = (
-                logs
-                - level
-                + np.log((1j * cosine * np.cosh(turns) - sine * np.sinh(turns)) * _SPACING / math.pi)
-            )
+            weighed = logs - level + np.log((1j * cosine * np.cosh(turns) - sine * np.sinh(turns)) * _SPACING / math.pi)
             weighed[0] -= math.log(2)
-            sizes = (weighed + (points - crossing) * time).real
-            if sizes[-8:].max() < sizes[0] - 36 or len(logs) >= _MOST_NODES:
-                return Path(
-                    points, weighed, level, self.error * (1 if pole is None else pole / (pole + crossing))
-                )
+            rounding = self.error * (1 if pole is None else pole / (pole + crossing))
+            path = Path(time, points, weighed, level, rounding)
+            if len(path.exponents(time)) < len(logs) or len(logs) >= _MOST_NODES:
+                return path
 
     def _saddle(self, time: float, pole: float | None) -> tuple[float, float]:
         """Near where exp(s t) F(s) / |s| is least, and over what distance its logarithm rises by a half."""

@@ -40,7 +40,7 @@ class Squares:
         self.walk, self.pace, self.discrete, self.rounding = walk, pace, discrete, rounding
         self.size, self.bits = walk.size, walk.bits
         self.span = scalars(self.bits).ldexp(1, 0 if discrete else -scalars().mag(_ROOM * pace))
-        self.levels: list[Vector] = []
+        self.levels: list[Vector] = []  # each transposed, so that a law's product reads along rows
         self.still, self.lossy_from = False, math.inf
 
     def law(self, x: Vector, time: Real | int) -> tuple[Vector, Real, Vector]:
@@ -52,7 +52,7 @@ class Squares:
         last = len(self.levels) - 1
         for level, matrix in enumerate(self.levels):
             if count >> level & 1 or (level == last and count >> level):
-                x = _product(x, matrix, self.size)
+                x = _product(matrix, x, self.size)
         used = min(count.bit_length(), last + 1)
         error = 4 * (used + (1 + self.rounding) * math.sqrt(self.size) + 8) * roundoff(self.bits)
         depth = np.where(x.support(), np.abs(_logs(x)), 0.0)
@@ -71,16 +71,16 @@ class Squares:
         size, walk = self.size, self.walk
         if self.discrete:
             matrix = Vector.full(size * size, 0, self.bits)
-            matrix[walk.sources.astype(np.int64) * size + walk.targets] = walk.chances
+            matrix[walk.targets.astype(np.int64) * size + walk.sources] = walk.chances
             return matrix
         rows = [self._briefly(Vector.unit(size, row, self.bits), self.span).data for row in range(size)]
-        return Vector(np.concatenate(rows), self.bits)
+        return Vector(np.stack(rows, axis=1).ravel(), self.bits)
 
     def _climb(self, count: int) -> None:
         size, bits = self.size, self.bits
         if self.still or len(self.levels) >= count:
             return
-        rows = np.repeat(np.arange(size), size)
+        rows = np.tile(np.arange(size), size)
         with _progress.task("Squaring the transition matrix", count - len(self.levels)) as advance:
             while len(self.levels) < count and not self.still:
                 require_memory(96 * size * size, "Squaring the transition matrix")
@@ -109,25 +109,26 @@ def _logs(x: Vector) -> np.ndarray:
 
 
 def _product(a: Vector, b: Vector, size: int) -> Vector:
-    """The product of two matrices stored by rows, each with `size` columns."""
-    rows = len(a) // size
+    """A square matrix times another, or times a vector. Both are stored by rows."""
+    columns = len(b) // size
     if a.bits != DOUBLE:
         from flint import arb, arb_mat, arf
 
         with working(a.bits):
-            left, right = (arb_mat(len(m) // size, size, list(map(arb, m.data))) for m in (a, b))
+            left, right = (arb_mat(size, len(m) // size, list(map(arb, m.data))) for m in (a, b))
             entries = (tuple(map(int, each.mid().man_exp())) for each in (left * right).entries())
             return Vector(np.fromiter(map(arf, entries), dtype=object), a.bits)
-    if rows == 1:
-        return (b * a[np.arange(size * size) // size]).group_sums(np.arange(size * size) % size, size)
-    by_rows, by_columns = a.data.reshape(rows, size), b.data.reshape(size, size).T.copy()
-    left, right = np.empty((rows, size)), np.empty((size, size))
-    row_scales, column_scales = np.empty(rows, dtype=complex), np.empty(size, dtype=complex)
-    _narrow(by_rows, left, row_scales)
-    _narrow(by_columns, right, column_scales)
-    linked = (by_rows.real != 0).astype(np.float32) @ (by_columns.real != 0).astype(np.float32).T
-    out = np.zeros((rows, size), dtype=complex)
-    _widen(left @ right.T, linked, row_scales, column_scales, by_rows, by_columns, out)
+    by_rows, by_columns = a.data.reshape(size, size), b.data.reshape(size, columns).T.copy()
+    row_scales, column_scales = np.empty(size, dtype=complex), np.empty(columns, dtype=complex)
+    product, linked = np.zeros((size, 1)), np.ones((size, 1), dtype=np.float32)
+    if columns > 1:  # a vector's product is summed in wide numbers at once
+        left, right = np.empty((size, size)), np.empty((size, size))
+        _narrow(by_rows, left, row_scales)
+        _narrow(by_columns, right, column_scales)
+        product = left @ right.T
+        linked = (by_rows.real != 0).astype(np.float32) @ (by_columns.real != 0).astype(np.float32).T
+    out = np.zeros((size, columns), dtype=complex)
+    _widen(product, linked, row_scales, column_scales, by_rows, by_columns, out)
     return Vector(out.ravel())
 
 

@@ -56,9 +56,7 @@ class Course:
     The `moving` states are those that can be left, and `core` is the chain on them. The others are sinks.
     """
 
-    def __init__(
-        self, rates: Rates, stay: np.ndarray | None, law: Vector, over: np.ndarray, start: Start
-    ) -> None:
+    def __init__(self, rates: Rates, stay: np.ndarray | None, law: Vector, over: np.ndarray, start: Start) -> None:
         self.rates, self.stay, self.start, self.over = rates, stay, law, over
         self.size, self.bits, self.discrete = rates.size, rates.bits, stay is not None
         self.error, self.guarantee = start.error(rates.bits), start.guarantee
@@ -136,9 +134,7 @@ class Course:
 
     @cached_property
     def entries(self) -> int:
-        return self.size + (
-            2 * self.size if isinstance(self.rates, Bands) else len(self.rates.links().values)
-        )
+        return self.size + (2 * self.size if isinstance(self.rates, Bands) else len(self.rates.links().values))
 
     @cached_property
     def depth(self) -> int:
@@ -154,9 +150,7 @@ class Course:
         if self.bits != DOUBLE:
             return 700.0 * self.entries * steps
         plain = 0.15 if isinstance(self.rates, Bands) else 0.3
-        return (plain * self.entries + 300) * steps + (
-            0 if spread else 3 * self.entries * min(steps, self.depth)
-        )
+        return (plain * self.entries + 300) * steps + (0 if spread else 3 * self.entries * min(steps, self.depth))
 
     @cached_property
     def solve_costs(self) -> tuple[float, float]:

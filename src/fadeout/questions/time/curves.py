@@ -56,12 +56,10 @@ def solve(memory: Memory, process: Process, request: Request) -> list[Estimate]:
     def attempt(precise: Process) -> Estimate:
         """Answers the times still wanting. Its result carries only the worst error, for the gate."""
         curves = memory.curves(process, request, precise.bits)
-        wanting = [
-            k for k in range(len(times)) if k not in found or not _error(found[k]) <= request.tolerance
-        ]
+        wanting = [k for k in range(len(times)) if k not in found or not _error(found[k]) <= request.tolerance]
         for k, reading in zip(wanting, _readings(curves, [times[k] for k in wanting], name), strict=True):
             found[k] = pick(reading)
-        return Estimate._around(real(1), max(map(_error, found.values()), default=0), "", "proved")
+        return Estimate._around(real(1, precise.bits), max(map(_error, found.values()), default=0), "", "proved")
 
     refine(process, request, attempt)
     return [found[k] for k in range(len(times))]
@@ -118,7 +116,9 @@ def _logarithm(chance: Estimate, rest: Estimate | None) -> Estimate:
 
 
 def _error(answer: Estimate) -> Real:
-    """The relative error, but none for a number whose nearest double is surely 0."""
+    """The relative error, but none for a number whose nearest double is surely 0 or minus infinity."""
+    if answer.upper < -2 * real(sys.float_info.max):
+        return real(0)
     if answer.lower == answer.upper or max(-answer.lower, answer.upper) < _UNDERFLOW:
         return real(0)
     return real(answer.error) if scalars().isfinite(answer.upper - answer.lower) else real(math.inf)

@@ -55,16 +55,14 @@ def distributions(
     def attempt(precise: Process, insist: bool) -> Estimate:
         """Its result carries only the worst error, for the gate."""
         course, kept = Course.of_states(precise)
-        wanting = [
-            k for k in range(count) if k not in found or not error(found[k], insist) <= request.tolerance
-        ]
+        wanting = [k for k in range(count) if k not in found or not error(found[k], insist) <= request.tolerance]
         snapshots = find(Laws(course, request, entrywise), wanting) if wanting else []
         for k, snapshot in zip(wanting, snapshots, strict=True):
             law = _distribution(process, course, kept, snapshot, request.tolerance)
             if k not in found or law._error <= max(request.tolerance, found[k]._error):
                 found[k] = law
         worst = max((error(law, insist) for law in found.values()), default=0)
-        return Estimate._around(real(1), worst, "", "proved")
+        return Estimate._around(real(1, precise.bits), worst, "", "proved")
 
     def error(law: Distribution, insist: bool) -> Real:
         return real(law._error if law.entrywise or not insist else 1)
@@ -96,7 +94,5 @@ def _distribution(
     law._given_survival = law._given_survival.given_survival()
     value = snapshot.law[course.moving].sum()
     radius = compound(snapshot.error, shape.sum_error, roundoff()) * value + 1.01 * snapshot.slack.sum()
-    law._survival = Estimate(
-        value, max(value - radius, 0), value + radius, method=law.method, guarantee=law.guarantee
-    )
+    law._survival = Estimate(value, max(value - radius, 0), value + radius, method=law.method, guarantee=law.guarantee)
     return law

@@ -131,9 +131,7 @@ class _Mixture:
         if not stop.discrete:
             rests = [1.0]
             for panel in panels:  # SciPy is not asked about times far beyond the last that has any chance
-                rests.append(
-                    stop.beyond(panel.right) if rests[-1] > 2.0**-52 or rests[-1] != rests[-2] else rests[-1]
-                )
+                rests.append(stop.beyond(panel.right) if rests[-1] > 2.0**-52 or rests[-1] != rests[-2] else rests[-1])
                 if not rests[-1]:
                     rests += [0.0] * (len(panels) + 1 - len(rests))
                     self.emptied |= panel.right < stop.last
@@ -166,9 +164,7 @@ class _Mixture:
                 plans.append((panel, masses, *self._rule(panel, masses)))
             else:
                 self.emptied = True
-        times = [
-            clock(Fraction(time), course.discrete, course.bits) for plan in plans for time in plan[2].tolist()
-        ]
+        times = [clock(Fraction(time), course.discrete, course.bits) for plan in plans for time in plan[2].tolist()]
         snapshots = self.laws.at(times)
         self.count += len(times)
         for panel, masses, nodes, weights in plans:

@@ -93,17 +93,15 @@ class _Search:
 
     def _side(self, reading: Reading) -> int:
         """-1 if the time of this reading is surely too early, 1 if it is surely late enough, else 0."""
-        if reading.cdf.lower >= self.chance or reading.sf.upper <= self.rest:
-            return 1
-        return -1 if reading.cdf.upper < self.chance or reading.sf.lower > self.rest else 0
+        if self.early:
+            return 1 if reading.cdf.lower >= self.chance else -1 if reading.cdf.upper < self.chance else 0
+        return 1 if reading.sf.upper <= self.rest else -1 if reading.sf.lower > self.rest else 0
 
     def _sure_side(self, reading: Reading, tie: int = 0) -> int:
         if side := self._side(reading):
             return side
         if self.course.bits < _TIE_BITS:
-            raise Unresolved(
-                "The chance of the end is too close to that probability to tell which is greater"
-            )
+            raise Unresolved("The chance of the end is too close to that probability to tell which is greater")
         self.guarantee = weakest(self.guarantee, "estimated")
         return tie
 
@@ -112,8 +110,8 @@ class _Search:
 
         def error(reading: Reading) -> Real:
             value, target = (reading.cdf, self.chance) if self.early else (reading.sf, self.rest)
-            width = value.upper - value.lower
-            return 0 if 100 * width < abs(value.value - target) else real(width / target / 2)
+            width = self._width(value)
+            return 0 if 100 * width < abs(target - value.value) else real(width / target / 2)
 
         reading = next(self.curves.each([time], error))
         self.method, self.guarantee = reading.cdf.method, weakest(self.guarantee, reading.cdf.guarantee)
@@ -122,6 +120,13 @@ class _Search:
         elif side > 0:
             self.high = min(self.high, time)
         return reading
+
+    def _width(self, value: Estimate) -> Real:
+        return self.context.mpf(value.upper) - value.lower
+
+    def _slope(self, reading: Reading) -> Real:
+        """The density, or 0 where it is not known well."""
+        return self.context.mpf(reading.pdf.value if reading.pdf.error < 0.5 else 0)
 
     def _newton(self, time: Real, reading: Reading) -> Real | None:
         """The step in the logarithm of the time, where the reading is good enough to give one."""
@@ -135,10 +140,7 @@ class _Search:
         context, low, high = self.context, self.low, self.high
         gains = step is not None and (abs(step) < abs(before) / 2 or not low or high == context.inf)
         # Late times are dear to read, so the search goes up by little at first.
-        if (
-            gains
-            and low < (time := time * min(context.exp(max(min(step, 1e6), -50)), self.stride * 2)) < high
-        ):
+        if gains and low < (time := time * min(context.exp(max(min(step, 1e6), -50)), self.stride * 2)) < high:
             self.stride *= 1 + (step > 1)
             return time
         if high == context.inf:
@@ -165,18 +167,19 @@ class _Search:
 
     def _enclose(self, time: Real, reading: Reading) -> Estimate:
         """Close the bracket around a time at which the cdf cannot be told from the chance."""
-        value = min(reading.cdf, reading.sf, key=lambda each: each.upper - each.lower)
+        value = reading.cdf if self.early else reading.sf
         radius = self.context.mpf(2**-20)
-        if reading.pdf.error < 0.5:
-            miss = self.chance - value.value if value is reading.cdf else value.value - self.rest
-            slope = time * reading.pdf.value
-            if (radius := 0.75 * (value.upper - value.lower) / slope + 4 * roundoff(self.course.bits)) < 0.01:
+        if slope := self._slope(reading) * time:
+            miss = self.chance - value.value if self.early else -(self.rest - value.value)
+            if (radius := 0.75 * self._width(value) / slope + 4 * roundoff(self.course.bits)) < 0.01:
                 time *= 1 + miss / slope
-        while radius < 0.01 and not self.high - self.low <= 2.1 * radius * time:
+        while radius < 0.01:
             for end in (time * (1 - radius), time * (1 + radius)):
-                if self.low < end < self.high and not self._side(self._read(end)):
-                    radius *= 4
-                    break
+                if self.low < end < self.high:
+                    self._read(end)
+            if self.high - self.low <= 2.1 * radius * time:
+                break
+            radius *= 4
         if not self.high - self.low < self.low:
             raise Unresolved("The chance of the end barely moves around that probability")
         return self._between(time)
@@ -191,16 +194,12 @@ class _Search:
         for _ in range(_MOST_STEPS + 4 * self.course.bits):
             reading = self._read(time)
             if not self._side(reading):
-                blur = (reading.cdf if self.early else reading.sf).error * min(self.chance, self.rest)
-                if (
-                    reading.pdf.error < 0.5
-                    and blur > reading.pdf.value / 8
-                    and time > 1 / self.curves.tolerance
-                ):
-                    return self._about(time, int(2 * blur / reading.pdf.value) + 1)
+                if time * self.curves.tolerance > 4:
+                    blur, slope = self._width(reading.cdf if self.early else reading.sf), self._slope(reading)
+                    return self._about(time, int(blur / slope) + 1 if slope else 1)
                 self._sure_side(reading)
                 self.high = time
-            if self.high - self.low <= 1:
+            if self.high < math.inf and self.high - int(self.low) <= 1:
                 return Estimate(self.high, self.high, self.high, method=self.method, guarantee=self.guarantee)
             later = self._next(time, self._newton(time, reading), before)
             later = min(max(int(later + 0.5), int(self.low) + 1), self.high - 1)
@@ -208,9 +207,12 @@ class _Search:
         raise Unresolved("The search for the quantile did not converge")
 
     def _about(self, time: int, radius: int) -> Estimate:
-        while 100 * radius < time and not self.high - self.low <= 2 * radius:
-            if not all(self._side(self._read(end)) for end in (time - radius, time + radius)):
-                radius *= 4
+        while 100 * radius < time:
+            self._read(time - radius)
+            self._read(time + radius)
+            if self.high - self.low <= 2 * radius:
+                break
+            radius *= 4
         if not self.high - self.low < self.low:
             raise Unresolved("The chance of the end barely moves around that probability")
         return self._between(time)

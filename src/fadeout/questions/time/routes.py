@@ -8,17 +8,19 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._precision import DOUBLE, Real, compound, real, scalars
+from ..._precision import DOUBLE, Real, compound, real, roundoff, scalars
 from ...engines.bands import Bands
+from ...engines.seam import Singular
 from ...engines.time import contour, rational
 from ...engines.time.squaring import Squares
 from ...engines.vector import Vector
-from ...results.estimate import weakest
+from ...results.estimate import Estimate, weakest
 from ..classes import slowest
 from .course import Course, Snapshot
 from .stepping import Reading, bounded
+from .tail import decayed
 
-_MOST_SQUARED = 4000  # states
+_MOST_SQUARED = 2000  # states
 _MOST_STARTS = 64  # states of a start law, for the transform
 _KEPT = 8  # paths, or sequences of rational steps
 
@@ -37,10 +39,11 @@ class Squaring:
         done = 0 if self.squares is None else len(self.squares.levels)
         if self.squares is not None and self.squares.still:
             levels = done
-        cube, square = (0.1, 40) if course.bits == DOUBLE else (20, 6000)
+        # A long chain's entries span more than a double's range, and many are summed twice.
+        cube, square = (0.1 + (course.depth > 150), 40) if course.bits == DOUBLE else (20, 6000)
         first = 0 if done or course.discrete else size * (2e5 + 20 * course.step_cost(1, spread=False))
         climb = max(min(levels, 2000) - done, 0) * ((cube * size + square) * size**2 + 2e5)
-        return first + climb + count * (min(levels, 53) * (square * size**2 / 4 + 2e4) + 2e5)
+        return first + climb + count * (min(levels, 53) * (square * size**2 / 12 + 2e4) + 2e5)
 
     def at(self, time: Real) -> Snapshot:
         course = self.course
@@ -85,9 +88,7 @@ class RationalSteps:
             sequence = rational.Erlang(course.core, start, time, self.middle, self._observed, forget)
             if not isinstance(course.core, Bands) and sequence.ringing(start) > 2 * math.sqrt(self.middle):
                 return None
-            self.sequences = (
-                [sequence] if forget or course.size > 50_000 else [sequence, *self.sequences][:_KEPT]
-            )
+            self.sequences = [sequence] if forget or course.size > 50_000 else [sequence, *self.sequences][:_KEPT]
         seen, error, slack = sequence.at(real(time), course.discrete)
         error = compound(course.error, error, course.rates.product_error, seen.sum_error, start.sum_error)
         return Snapshot(seen, error, f"rational steps by {sequence.factor.method}", "estimated", slack)
@@ -122,10 +123,7 @@ class Inversion:
         return contour.Transform(up * float(self.unit), down, core.rounding, starts, start[starts].logs())
 
     def cost(self, time: Real, count: int) -> float:
-        if (
-            self.transform is None
-            or not self.course.size / contour.RANGE < time / self.unit < contour.LONGEST
-        ):
+        if self.transform is None or not self.course.size / contour.RANGE < time / self.unit < contour.LONGEST:
             return math.inf
         return min(count, 8) * (0.5 * contour.NODES * self.course.size + 5e5) + 3e5 * count
 
@@ -135,11 +133,11 @@ class Inversion:
         rate = slowest(self.course.core).rate
         return float(rate.lower * (1 - 2 * rate.error) * self.unit)
 
-    def at(self, time: Real, error: Callable[[Reading], Real], aim: Real) -> Reading:
+    def at(self, time: Real, error: Callable[[Reading], Real], aim: Real, tolerance: Real) -> Reading:
         """From a path laid for another time if one meets the `aim`; else from this time's own."""
         assert self.transform is not None
         scaled = float(time / self.unit)
-        aim = max(aim, 16 * self.transform.error)
+        aim = max(aim, min(128 * self.transform.error, tolerance / 2))
         found = [self._read(path, scaled) for path in self.paths]
         for late in (False, True):
             if found and error(min(found, key=error)) <= aim:
@@ -154,7 +152,7 @@ class Inversion:
         course = self.course
         (tail, doubt), (density, blur) = path.integrals(time)
         mass, ended = course.start[course.moving].sum(), course.start[course.over].sum()
-        rest = mass - tail, doubt + course.error * mass
+        rest = mass - tail, doubt + (course.error + 4 * roundoff()) * mass
         sf, cdf = ((tail, doubt), rest) if path.late else (rest, (tail, doubt))
         labels = "Laplace inversion through the saddle point", weakest("estimated", course.guarantee)
         found = []
@@ -162,4 +160,60 @@ class Inversion:
             # A value below zero is lost in its error, and is known only to lie between 0 and that.
             error += abs(value) * course.error - min(value, 0)
             found.append(bounded(max(value, 0), error, error, *labels))
-        return Reading(*found)
+        return Reading.of(*found)
+
+
+class Envelope:
+    """Two exponentials that hold the sf of a chain with several classes between them. Late enough, they fix the cdf
+    and the logarithm of the sf.
+
+    Above: the mean of exp(theta T), for a theta just under the decay rate lambda, times exp(-theta t). Below: from one
+    of the slowest states the sf is at least exp(-lambda t), and each is reached with a chance of at least lambda
+    times the mean time spent in it.
+    """
+
+    def __init__(self, course: Course) -> None:
+        self.course = course
+
+    def cost(self, time: Real) -> float:
+        course = self.course
+        if "lines" in vars(self):
+            return 1e5
+        if course.pace * time < 1000 or (course.moving == course.over).any() or course.core.classes()[0] == 1:
+            return math.inf
+        return 5 * course.solve_costs[0] + 20 * course.solve_costs[1]
+
+    @cached_property
+    def lines(self) -> tuple[list[tuple[Real, Real]], Estimate] | None:
+        """The factor and the rate of the lower and of the upper exponential, and the decay rate."""
+        course, found = self.course, slowest(self.course.core)
+        core, start, rate = course.core, course.start[course.moving], found.rate
+        low, high = real(rate.lower) * (1 - max(64 * real(rate.error), 1e-12)), real(rate.upper)
+        if not low > 0 or (course.discrete and not high < 0.999):
+            return None
+        try:
+            growth = core.factor(-low).solve_left(start).dot(core.exits)
+        except Singular:
+            return None
+        stayed = core.factor().solve_left(start)[found.states]
+        rarest = stayed.ratio_range(Vector.full(len(stayed), 1))[0] * low
+        # The factors are moved by far more than their errors, which costs nothing at the times that they serve.
+        rates = high, low * (1 - 4 * real(rate.error))
+        rates = tuple(-scalars().log1p(-each) for each in rates) if course.discrete else rates
+        return [(rarest / 2, rates[0]), (growth * 2, rates[1])], rate
+
+    def at(self, time: Real) -> Reading | None:
+        if self.lines is None:
+            return None
+        (low, fast), (high, slow) = self.lines[0]
+        _, lower, upper = decayed(fast * time, fast * time, slow * time, DOUBLE)
+        lower, upper = low * lower, high * upper
+        if not upper < 0.5:
+            return None
+        labels = (
+            "exponential bounds at the decay rate",
+            weakest(self.lines[1].guarantee, self.course.guarantee),
+        )
+        value = scalars().sqrt(lower * upper)
+        sf = Estimate(value, lower, upper, method=labels[0], guarantee=labels[1])
+        return Reading(sf, 1 - sf, bounded(real(0), 0, self.course.pace * upper, *labels))

@@ -36,9 +36,7 @@ def draw(law: ExtinctionTime, size: Any, seed: Any) -> Any:
     try:
         generator = np.random.default_rng(seed)
     except (TypeError, ValueError):
-        raise InputError(
-            f"rng is {seed!r}: give a whole number, zero or more, or a NumPy Generator."
-        ) from None
+        raise InputError(f"rng is {seed!r}: give a whole number, zero or more, or a NumPy Generator.") from None
     hazards = generator.standard_exponential(shape).ravel()
     first, last = (-float(each.value) for each in law._curve("logsf", [0, math.inf]))
     logs = np.where(hazards <= first, -math.inf, math.inf)

@@ -36,6 +36,13 @@ class Reading:
     cdf: Estimate
     pdf: Estimate
 
+    @staticmethod
+    def of(sf: Estimate, cdf: Estimate, pdf: Estimate) -> Reading:
+        """The greater of the two chances is taken from the smaller, where that is sharper."""
+        if sf.upper < 0.5 and sf._radius() < cdf._radius():
+            return Reading(sf, 1 - sf, pdf)
+        return Reading(1 - cdf if cdf.upper < 0.5 and cdf._radius() < sf._radius() else sf, cdf, pdf)
+
 
 def bounded(value: Real, below: Real, above: Real, method: str, guarantee: Guarantee) -> Estimate:
     """A number that cannot be negative, from a value with these absolute errors."""
@@ -91,11 +98,15 @@ class Stepper(ABC, Generic[T]):
 
 
 class LawStepper(Stepper[Snapshot]):
-    """Goes from each time to the next, and begins again for an earlier one."""
+    """Goes from each time to the next, and begins again for an earlier one.
+
+    Unless `entrywise`, it takes no steps just to reach far states, and `lost` bounds the mass left out.
+    """
 
     def __init__(self, course: Course, tail: Callable[[], Tail | None], entrywise: bool) -> None:
         super().__init__(course, tail)
         self.entrywise = entrywise
+        self.depth += 0 if entrywise else math.log(course.size)
         self._begin()
 
     def _begin(self) -> None:
@@ -127,7 +138,7 @@ class LawStepper(Stepper[Snapshot]):
                 self._try_to_settle(before, time)
                 if self.settled is not None and self.settled.onset <= self.time < time:
                     return None
-        slack = Vector.full(course.size, self.lost / course.size, course.bits) if self.lost else None
+        slack = Vector.full(course.size, self.lost, course.bits) if self.lost else None
         return Snapshot(self.x, self._error(), self.method, course.guarantee, slack)
 
     def _leap(self) -> Real:
@@ -150,7 +161,7 @@ class LawStepper(Stepper[Snapshot]):
         while True:
             x = walk.advance(x, count, poisson.weights(mean, done, count, course.bits), total)[0]
             done += count
-            if not self.entrywise:
+            if not self.entrywise and (self.lost or self._steps(self.horizon) < course.depth):
                 self.lost += poisson.upper_tail(mean, done)
                 break
             # No later term grows faster than the next one does, so the rest is below a geometric series.
@@ -168,10 +179,8 @@ class LawStepper(Stepper[Snapshot]):
             self.time = goal
         ahead = self.cost(max(goal, self.horizon))
         error = self._mode(self.x[moving], before[moving], self._error(), ahead)
-        if error is not None and (tail := self.tail()) is not None:
-            self.settled = Settled.of(
-                tail, self.x, self.time, self.time, error + self.lost, self._settled_method()
-            )
+        if error is not None and not self.lost and (tail := self.tail()) is not None:
+            self.settled = Settled.of(tail, self.x, self.time, self.time, error, self._settled_method())
 
 
 class CurveStepper(Stepper[Reading]):
@@ -255,16 +264,17 @@ class CurveStepper(Stepper[Reading]):
         rows = [Vector(row[:count], bits) for row in self.rows]
         if course.discrete:
             least = most = int(time >= count)
-            values = [real(0) if most else row.item(time) for row in rows]
+            values = [real(0, bits) if most else row.item(time) for row in rows]
         else:
             mean = course.pace * time
             if mean > poisson.clearing(count, _DEEP):
-                return self._with_later([real(0)] * 3, 1, 1, error, scalars().exp(-_DEEP)), False
+                return self._with_later([real(0, bits)] * 3, 1, 1, error, scalars().exp(-_DEEP)), False
             weights = poisson.weights(mean, 0, count, bits)
             values, error = [weights.dot(row) for row in rows], compound(error, weights.sum_error)
             least, most = 0, poisson.upper_tail(mean, count)
             if count <= mean:
-                least, most = (1 - weights.sum() * (1 + sign * error) for sign in (1, -1))
+                summed = weights.sum()
+                least, most = 1 - summed - summed * error, 1 - summed + summed * error
         reading = self._with_later(values, least, most, error, 0)
         return reading, not self.left or most <= roundoff(bits) * min(values)
 
@@ -278,10 +288,8 @@ class CurveStepper(Stepper[Reading]):
         for value, (low, high), unit in zip(values, ranges, (1, 1, self.course.pace), strict=True):
             value, above = (value + least * low) * unit, (most * high - least * low + early) * unit
             below = value * error
-            found.append(
-                bounded(value, below, below + above * (1 + error), self.method, self.course.guarantee)
-            )
-        return Reading(*found)
+            found.append(bounded(value, below, below + above + above * error, self.method, self.course.guarantee))
+        return Reading.of(*found)
 
 
 def _running(first: Real, terms: Vector) -> Vector:

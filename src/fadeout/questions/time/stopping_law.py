@@ -73,15 +73,11 @@ class StoppingLaw:
         try:
             first, last = law.support()
         except TypeError:
-            raise InputError(
-                "The stopping law lacks its parameters: freeze it, as in scipy.stats.gamma(2)."
-            ) from None
+            raise InputError("The stopping law lacks its parameters: freeze it, as in scipy.stats.gamma(2).") from None
         if np.ndim(first) or np.ndim(last):
             raise InputError("The stopping law has arrays for parameters: give one law at a time.")
         if not first <= last:
-            raise InputError(
-                "The stopping law's parameters are out of range, and SciPy gives NaN: correct them."
-            )
+            raise InputError("The stopping law's parameters are out of range, and SciPy gives NaN: correct them.")
         kinds = {kind.__name__ for kind in type(family).__mro__}
         self.discrete = bool(kinds & {"rv_discrete", "DiscreteDistribution"})
         self.first, self.last = float(first), float(last)
@@ -92,10 +88,7 @@ class StoppingLaw:
             self.first, self.last = float(self._listed.times[0]), float(self._listed.times[-1])
         self._anchor = self.first  # a discrete law's atoms lie whole steps from here
         if self.first < 0:
-            if (
-                self._listed is not None
-                or not self._call("logcdf", -math.ulp(1.0) * self.discrete) == -math.inf
-            ):
+            if self._listed is not None or not self._call("logcdf", -math.ulp(1.0) * self.discrete) == -math.inf:
                 raise InputError(
                     f"The stopping law has mass below zero (its support starts at {self.first:g}): "
                     "give a law of times that are zero or more, such as scipy.stats.truncnorm."
@@ -104,11 +97,7 @@ class StoppingLaw:
         self.exponential = getattr(family, "name", None) == "expon" and first == 0
 
     def _call(self, name: str, *arguments: Any) -> Any:
-        name = (
-            name
-            if hasattr(self.law, name)
-            else {"sf": "ccdf", "ppf": "icdf", "std": "standard_deviation"}[name]
-        )
+        name = name if hasattr(self.law, name) else {"sf": "ccdf", "ppf": "icdf", "std": "standard_deviation"}[name]
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # far tails overflow on their way to 0
             return np.asarray(getattr(self.law, name)(*arguments), dtype=float)
@@ -204,9 +193,7 @@ class StoppingLaw:
         times = edges[:-1, None] + np.diff(edges)[:, None] * (points + 1) / 2
         below = np.clip(np.floor(times), first, end - 2)
         lower, upper = (self._chances("pmf", below + step + offset) for step in (0, 1))
-        chances = (
-            (lower + (upper - lower) * np.clip(times - below, -1, 2)) * np.diff(edges)[:, None] * weights / 2
-        )
+        chances = (lower + (upper - lower) * np.clip(times - below, -1, 2)) * np.diff(edges)[:, None] * weights / 2
         doubt = float(chances.sum()) * (64 / (end - first) / (end - first))
         return Masses(times.ravel() + offset, chances.ravel(), doubt, atoms=False)
 

@@ -33,6 +33,15 @@ from ..request import Request
 from .course import Course, Snapshot, distances
 
 _FADED = 2.0**55  # past this exponent of e, a wide number cannot hold what is left
+_BEYOND = 10**400  # and past this one even its logarithm is outside a double's range
+
+
+def decayed(value: Real, most: Real, least: Real, bits: int) -> list[Real]:
+    """exp(-value) with its lower and upper bounds, for an exponent between `least` and `most`."""
+    context = scalars(bits)
+    if least > _BEYOND:
+        return [context.zero, context.zero, context.exp(-_BEYOND)]
+    return [context.exp(-exponent) for exponent in (value, most, least)]
 
 
 class Tail:
@@ -74,7 +83,7 @@ class Tail:
         else:  # the eigenvalue itself may be tiny, and the ratios of one step enclose it
             least, greatest = (core.push(self.law) + self.law * stay).ratio_range(self.law)
             slack = compound(core.product_error, (core.rounding + 4) * roundoff(core.bits))
-            ends = (least + greatest) / 2, greatest * (1 + slack), least * (1 - slack)
+            ends = (least + greatest) / 2, greatest + greatest * slack, least - least * slack
             self.fading = [-context.log(end) for end in ends]
         if not (stay != 0).any():
             links = core.links()
@@ -139,8 +148,9 @@ class Settled:
         """The share that is left, with its lower and upper bounds; the share that has faded, and its error."""
         context, (value, lower, upper) = scalars(self.core.bits), self.tail.fading
         span = context.mpf(time - self.origin)
-        left = [context.exp(-rate * span + (value - rate) * self.lead) for rate in (value, upper, lower)]
-        return left, -context.expm1(-value * span), upper / lower - 1 if value else real(0)
+        most, least = (rate * span + (rate - value) * self.lead for rate in (upper, lower))
+        left = decayed(value * span, most, least, self.core.bits)
+        return left, -context.expm1(-min(value * span, _BEYOND)), upper / lower - 1 if value else real(0)
 
     def snapshot(self, time: Real) -> Snapshot:
         course = self.tail.course
@@ -148,7 +158,7 @@ class Settled:
         (left, lower, upper), faded, doubt = self.shares(time - extra)
         error = compound(self.error, doubt, 4 * roundoff(course.bits))
         sinks, slack = self.sinks + self.gain * faded, None
-        if -scalars().mag(left) > (_FADED if course.bits == DOUBLE else 1e300):
+        if not left or -scalars().mag(left) > (_FADED if course.bits == DOUBLE else 1e300):
             left, lower, upper = 0, 0, max(upper, scalars().ldexp(1, -int(_FADED)))
         law = course.whole(self.core * left, sinks)
         if upper > lower:
@@ -187,9 +197,7 @@ class _Anchored:
             return None
         start, weights = course.start[course.moving], tail.law * self.right
         core = tail.law * (start.dot(self.right) / weights.sum())
-        error = compound(
-            course.error, 2 * tail.error, 2 * self.error, 2 * weights.sum_error, 6 * roundoff(bits)
-        )
+        error = compound(course.error, 2 * tail.error, 2 * self.error, 2 * weights.sum_error, 6 * roundoff(bits))
         rarest = weights.ratio_range(Vector.full(len(weights), 1, bits))[0] / weights.sum()
         onset = self._mixing_time() * (2 + scalars().log(2 / (rarest * roundoff(bits))))
         onset = int(onset) + 1 if course.discrete else real(onset, bits)
@@ -224,9 +232,7 @@ class _Anchored:
         more, less = outflow(factor.solve_left(start)), outflow(core / self.rate)
         return more, less, self._after_outflow(error, factor.error)
 
-    def _early_stay(
-        self, start: Vector, core: Vector, faded: Real, error: Real
-    ) -> tuple[Vector, Vector, Real]:
+    def _early_stay(self, start: Vector, core: Vector, faded: Real, error: Real) -> tuple[Vector, Vector, Real]:
         """The same, when only the share `faded` of the mode `core` has gone and that difference would cancel.
 
         The time spent in each state beyond what the mode accounts for is (start - core) F (I - lambda / A).

@@ -22,7 +22,7 @@ from ...engines.vector import Vector
 from ...results.estimate import Estimate
 from ..request import Request
 from .course import Course, Snapshot
-from .routes import Inversion, RationalSteps, Squaring
+from .routes import Envelope, Inversion, RationalSteps, Squaring
 from .stepping import CurveStepper, LawStepper, Reading, Stepper, bounded
 from .tail import Settled, Tail
 
@@ -51,7 +51,8 @@ class Timeline(ABC, Generic[T]):
 
     def __init__(self, course: Course, request: Request, observe: Callable[[Vector], Vector] | None) -> None:
         self.course, self.tolerance = course, request.tolerance
-        self.aim = self.tolerance if request.rtol else min(real(_AIM), self.tolerance)
+        floor = min(400 * course.size * roundoff(), self.tolerance / 10)  # what the bounds of a solve allow
+        self.aim = self.tolerance if request.rtol else max(real(_AIM), floor)
         self.squaring = Squaring(course)
         self.rational = [RationalSteps(course, middle, observe) for middle in _MIDDLES]
         self.distant: Settled | None = None
@@ -70,8 +71,8 @@ class Timeline(ABC, Generic[T]):
     def _from_settled(self, settled: Settled, time: Real) -> T:
         return self._from_law(settled.snapshot(time))
 
-    def _own_routes(self, time: Real, count: int, error: Callable[[T], Real]) -> list[_Route[T]]:
-        return []
+    @abstractmethod
+    def _own_routes(self, time: Real, count: int, error: Callable[[T], Real]) -> list[_Route[T]]: ...
 
     def each(
         self, times: Sequence[Real], error: Callable[[T], Real], lesser: Callable[[T], Real] | None = None
@@ -84,9 +85,7 @@ class Timeline(ABC, Generic[T]):
             self.stepper.horizon = times[-1]
             yield self._at(time, times[-1], len(times) - k, error, lesser or error)
 
-    def _at(
-        self, time: Real, last: Real, count: int, error: Callable[[T], Real], lesser: Callable[[T], Real]
-    ) -> T:
+    def _at(self, time: Real, last: Real, count: int, error: Callable[[T], Real], lesser: Callable[[T], Real]) -> T:
         course, stepper, limit = self.course, self.stepper, TIME_WORK.value
         if not time or not course.start[course.moving].support().any():
             return self._from_law(Snapshot(course.start, course.error, "the start", course.guarantee))
@@ -96,9 +95,7 @@ class Timeline(ABC, Generic[T]):
             """Whether the walk, or the law's settling, has given its answer."""
             answer = self._if_settled(time)
             if answer is None and (stepper.spent + stepper.cost(time) <= budget or hopeful):
-                answer = stepper.at(time, budget, lambda each: error(each) <= self.aim) or self._if_settled(
-                    time
-                )
+                answer = stepper.at(time, budget, lambda each: error(each) <= self.aim) or self._if_settled(time)
             if answer is not None:
                 found.append(answer)
             return answer is not None
@@ -108,17 +105,17 @@ class Timeline(ABC, Generic[T]):
             if any(error(answer) <= self.aim for answer in found):
                 return -1
             if any(error(answer) <= self.tolerance for answer in found):
-                return max(_BEARABLE, 4 * spent)
+                return max(_BEARABLE / 4, 2 * spent)
             return limit / 10 if any(lesser(answer) <= self.tolerance for answer in found) else limit
 
+        def worth_refining(cost: float) -> bool:
+            if cost < min(_BEARABLE, stepper.cost(time) / 8) or not found:
+                return True
+            return any(error(each) < 1e-2 or self.tolerance < lesser(each) < 1e-2 for each in found)
+
         walked, spent = walk(max(_CHEAP, 2000 * course.size), hopeful=False), 0.0
-        for route in (
-            [] if patience(0) < 0 or self._is_spent(time) else self._routes(time, last, count, error)
-        ):
-            promising = any(min(error(answer), lesser(answer) * 1e3) < 1e-2 for answer in found[-1:])
-            if route.cost > patience(spent) * count or (
-                route.refines and route.cost > _BEARABLE and not promising
-            ):
+        for route in [] if patience(0) < 0 or self._is_spent(time) else self._routes(time, last, count, error):
+            if route.cost > patience(spent) * count or (route.refines and not worth_refining(route.cost)):
                 continue
             budget = min(max(_CHEAP, 2 * route.cost), limit)
             walked = walked or walk(budget, route.go != self._seek_distant and self._may_settle(budget))
@@ -131,9 +128,7 @@ class Timeline(ABC, Generic[T]):
         if not walked and (budget := min(patience(spent), limit)) > 0:
             budget += stepper.spent
             walked = walk(budget, not found and self._may_settle(budget))
-        best = min(
-            found, key=lambda answer: (min(error(answer), 2 * self.tolerance), lesser(answer)), default=None
-        )
+        best = min(found, key=lambda answer: (min(error(answer), 2 * self.tolerance), lesser(answer)), default=None)
         if best is None or (not walked and not lesser(best) <= self.tolerance):
             raise LimitError(
                 f"The time {scalars().nstr(real(time), 6)} is out of reach on these {course.size:,} states: stepping "
@@ -157,9 +152,7 @@ class Timeline(ABC, Generic[T]):
 
     def _is_spent(self, time: Real) -> bool:
         """Whether the law has settled so well that any error left is the decay rate's, which all routes share."""
-        return (settled := self._settled(time)) is not None and settled.error <= max(
-            self.aim, self.tolerance / 10
-        )
+        return (settled := self._settled(time)) is not None and settled.error <= max(self.aim, self.tolerance / 10)
 
     def _may_settle(self, budget: float) -> bool:
         """Whether a walk within `budget` has room to cross the chain a few times."""
@@ -176,9 +169,7 @@ class Timeline(ABC, Generic[T]):
             routes.append(_Route[T](3 * factor + 20 * solve, self._seek_distant))
         routes += self._own_routes(time, count, error)
         routes.append(
-            _Route(
-                self.squaring.cost(time, count), lambda: self._from_law(self.squaring.at(time)), final=True
-            )
+            _Route(self.squaring.cost(time, count), lambda: self._from_law(self.squaring.at(time)), final=True)
         )
         octaves = min(float(scalars().log(real(last) / time, 2)), (count - 1) / 2)
         for steps in self.rational:
@@ -196,6 +187,7 @@ class Laws(Timeline[Snapshot]):
     def __init__(self, course: Course, request: Request, entrywise: bool) -> None:
         super().__init__(course, request, None)
         self.entrywise, self.stepper = entrywise, LawStepper(course, lambda: self.tail, entrywise)
+        self.short = LawStepper(course, lambda: None, entrywise=False)
 
     def at(self, times: Sequence[Real]) -> Iterator[Snapshot]:
         def total(snapshot: Snapshot) -> Real:
@@ -208,6 +200,12 @@ class Laws(Timeline[Snapshot]):
 
     _from_observed = _from_law
 
+    def _own_routes(self, time: Real, count: int, error: Callable[[Snapshot], Real]) -> list[_Route[Snapshot]]:
+        """At a time too short for the far states to be reached, a walk that leaves them out."""
+        if not self.entrywise or self.course.discrete or 4 * self.course.pace * time > self.course.depth:
+            return []
+        return [_Route(self.short.cost(time), partial(self.short.at, time, math.inf, bool), final=True)]
+
 
 class Curves(Timeline[Reading]):
     """For a course made by `Course.of_ending`."""
@@ -215,6 +213,7 @@ class Curves(Timeline[Reading]):
     def __init__(self, course: Course, request: Request) -> None:
         super().__init__(course, request, self._observe)
         self.stepper, self.inversion = CurveStepper(course, lambda: self.tail), Inversion(course)
+        self.envelope = Envelope(course)
         self._sums: dict[int, list[list[Real]]] = {}
 
     def _observe(self, law: Vector) -> Vector:
@@ -224,9 +223,7 @@ class Curves(Timeline[Reading]):
         return [law[~self.course.over].sum(), law[self.course.over].sum(), law.dot(self.course.ending)]
 
     def _rounding(self) -> Real:
-        return compound(
-            self.course.start.sum_error, self.course.rates.product_error, roundoff(self.course.bits)
-        )
+        return compound(self.course.start.sum_error, self.course.rates.product_error, roundoff(self.course.bits))
 
     def _from_law(self, snapshot: Snapshot) -> Reading:
         slack = [0] * 3 if snapshot.slack is None else self._sum(snapshot.slack)
@@ -239,7 +236,7 @@ class Curves(Timeline[Reading]):
     def _reading(self, values: list[Real], slack: list[Real], source: Snapshot) -> Reading:
         error = compound(source.error, self._rounding())
         radii = (value * error + more * (1 + error) for value, more in zip(values, slack, strict=True))
-        return Reading(
+        return Reading.of(
             *(bounded(v, r, r, source.method, source.guarantee) for v, r in zip(values, radii, strict=True))
         )
 
@@ -255,11 +252,13 @@ class Curves(Timeline[Reading]):
         error, found = compound(settled.error, doubt, self._rounding()), []
         for moving, held, gain in zip(*self._sums[id(settled)], strict=True):
             value, least, most = (moving * share + held + gain * faded for share in (left, lower, upper))
-            ends = (least * (1 - error), most * (1 + error)) if error < 1 else (0, math.inf)
+            ends = (least - least * error, most + most * error) if error < 1 else (0, math.inf)
             found.append(Estimate(value, *ends, method=settled.method, guarantee=settled.guarantee))
-        return Reading(*found)
+        return Reading.of(*found)
 
     def _own_routes(self, time: Real, count: int, error: Callable[[Reading], Real]) -> list[_Route[Reading]]:
         if self.course.bits != DOUBLE:
             return []
-        return [_Route(self.inversion.cost(time, count), partial(self.inversion.at, time, error, self.aim))]
+        invert = partial(self.inversion.at, time, error, self.aim, self.tolerance)
+        bound = partial(self.envelope.at, time)
+        return [_Route(self.inversion.cost(time, count), invert), _Route(self.envelope.cost(time), bound)]

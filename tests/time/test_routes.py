@@ -1,0 +1,108 @@
+"""Each route to a time, on the same chains: what it states must hold, whichever the choice would have been."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from mpmath import mp
+from time_reference import assert_holds, law_at, sis_rates
+
+import fadeout as fo
+from fadeout._precision import real
+from fadeout.questions.request import Request
+from fadeout.questions.time.course import Course
+from fadeout.questions.time.routes import Envelope, Inversion, RationalSteps, Squaring
+from fadeout.questions.time.stepping import LawStepper
+from fadeout.questions.time.tail import Tail
+from fadeout.questions.time.timeline import Curves
+
+
+def with_jumps():
+    rates = sis_rates(12, 5)
+    rates[9, 2], rates[1, 7], rates[5, 0] = Fraction(1, 50), Fraction(2), Fraction(1, 10**6)
+    return rates
+
+
+def in_steps(rates):
+    steps = rates / 64
+    return steps + np.diag(1 - steps.sum(axis=1))
+
+
+CHAINS = {
+    "long-lived": (sis_rates(16, 6), False),
+    "short-lived": (sis_rates(16, "0.5"), False),
+    "endless": (sis_rates(16, 6, "1e-6"), False),
+    "jumps": (with_jumps(), False),
+    "steps": (in_steps(with_jumps()), True),
+}
+
+
+def course_of(name, start=3):
+    matrix, discrete = CHAINS[name]
+    return Course.of_states(fo.Chain(matrix.tolist(), discrete=discrete, start=start)._process)[0]
+
+
+def assert_snapshot(snapshot, name, time, within):
+    with mp.workprec(200):
+        for k, truth in enumerate(law_at(CHAINS[name][0], 3, time, CHAINS[name][1], bits=900)):
+            value, slack = snapshot.law.item(k), 0 if snapshot.slack is None else snapshot.slack.item(k)
+            if truth is not None:
+                assert abs(value - truth) <= value * snapshot.error + slack
+    assert snapshot.total_error < within
+
+
+@pytest.mark.parametrize("name", CHAINS)
+def test_every_route_to_a_law(name):
+    course = course_of(name)
+    for time in (10**5, 10**8) if course.discrete else (real(3.25), real(40), real(1e6)):
+        exact = Fraction(float(time))
+        assert_snapshot(Squaring(course).at(time), name, exact, 1e-11)
+        assert_snapshot(RationalSteps(course, 1600, None).at(time), name, exact, 1e-9)
+        if time < 1e6:
+            stepper = LawStepper(course, lambda: None, entrywise=True)
+            assert_snapshot(stepper.at(time, np.inf, bool), name, exact, 1e-9)
+
+
+@pytest.mark.parametrize("name", CHAINS)
+def test_the_slowest_mode_holds_from_its_onset(name):
+    settled = Tail.of(course_of(name)).distant
+    for factor in (1, 1000):
+        time = int(settled.onset + 1) * factor
+        assert_snapshot(settled.snapshot(time), name, time, 1e-9)
+
+
+@pytest.mark.parametrize("name", ["long-lived", "short-lived", "jumps", "steps"])
+def test_a_walk_that_settles(name):
+    curves = Curves(course_of(name), Request("sf"))
+    curves.stepper.horizon = 10**9
+    assert curves.stepper.at(10**9, 1e9, bool) is None
+    time = int(curves.stepper.settled.onset + 1)
+    truth = law_at(CHAINS[name][0], 3, time, CHAINS[name][1], bits=900)
+    reading = next(curves.each([time], lambda reading: reading.sf.error))
+    assert reading.sf.method.endswith("then the slowest mode")
+    with mp.workprec(300):
+        assert_holds(reading.sf, sum(truth[1:]))
+        assert_holds(reading.cdf, truth[0])
+
+
+@pytest.mark.parametrize("name", ["long-lived", "short-lived"])
+@pytest.mark.parametrize("start", [1, 16])
+def test_laplace_inversion_in_both_tails(name, start):
+    inversion = Inversion(course_of(name, start))
+    for time in (2.0**-10, 1, 100) + (10**8,) * (name == "long-lived"):
+        truth = law_at(CHAINS[name][0], start, time, bits=900)
+        with mp.workprec(300):
+            for part, value in (("cdf", truth[0]), ("sf", sum(truth[1:])), ("pdf", truth[1])):
+                error = lambda reading, part=part: getattr(reading, part).error  # noqa: E731
+                found = getattr(inversion.at(real(time), error, 1e-11, 1e-6), part)
+                assert_holds(found, value, 1e-3 if part == "pdf" else 1e-8)
+
+
+def test_the_envelope_holds_the_survival():
+    rates = sis_rates(10, 3)
+    rates[4, 5] = 0
+    envelope = Envelope(Course.of_ending(fo.Chain(rates.tolist(), start=10)._process))
+    for time in (1000, 3000):
+        with mp.workprec(300):
+            truth, found = sum(law_at(rates, 10, time)[1:]), envelope.at(real(time)).sf
+            assert found.lower <= truth <= found.upper < 1e18 * found.lower
