@@ -22,9 +22,7 @@ def holds(estimate, truth, width=1e-9):
     """The interval holds the truth, and is no wider than `width` relatively."""
     with mp.workprec(400):
         slack = abs(truth) * mp.mpf("1e-45")  # the reference's own error
-        assert estimate.lower - slack <= truth <= estimate.upper + slack, (
-            f"{estimate!r} misses {mp.nstr(truth, 17)}"
-        )
+        assert estimate.lower - slack <= truth <= estimate.upper + slack, f"{estimate!r} misses {mp.nstr(truth, 17)}"
         assert estimate.upper - estimate.lower <= 2 * width * abs(truth), f"{estimate!r} is too wide"
 
 
@@ -61,18 +59,20 @@ class Reference:
         return found
 
     def quasi_stationary(self):
-        """The decay rate and the law of each mask, from the start times the 2**170-th power of the inverse."""
-        with ctx.workprec(700):
-            inverse = arb_mat(self._living().inv())
-            power = inverse
+        """The decay rate and the law of each mask: the start times ever higher powers of the inverse."""
+        with ctx.workprec(400):
+            inverse, start = arb_mat(self._living().inv()), arb_mat(self._start_row(1))
+            power, row = inverse, start
             for _ in range(170):
-                power = (power * power).mid()
-            row = arb_mat(self._start_row(1)) * power
-            total = sum(row.entries())
-            law = [0] + [as_mpf(each / total) for each in row.entries()]
-            return as_mpf(total / sum((row * inverse).entries())), [
-                0 if each < 1e-300 else each for each in law
-            ]
+                power, before = (power * power).mid(), row
+                row = start * power
+                row = (row / sum(row.entries())).mid()
+                if all(
+                    abs(a - b) <= 1e-50 * a or a < 1e-200 for a, b in zip(row.entries(), before.entries(), strict=True)
+                ):
+                    break
+            law = [as_mpf(each) if each > 1e-200 else 0 for each in row.entries()]
+            return as_mpf(1 / sum((row * inverse).entries())), [0, *law]
 
     def stopped(self, rate):
         shifted = fmpq_mat(self.minus_generator)

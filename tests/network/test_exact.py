@@ -137,9 +137,7 @@ def test_spectrum_and_gap_see_the_modes_that_lumping_hides():
         matrix = np.array(Reference(graph, 2, epsilon=epsilon).minus_generator.tolist(), dtype=float)
         truth = np.sort(np.linalg.eigvals(matrix).real)[1:]
         model = fo.NetworkSIS(graph, beta=2, epsilon=epsilon, start=[1])
-        np.testing.assert_allclose(
-            [float(each) for each in fo.spectrum(model, 4)], truth[:4], rtol=1e-8, atol=0
-        )
+        np.testing.assert_allclose([float(each) for each in fo.spectrum(model, 4)], truth[:4], rtol=1e-8, atol=0)
         assert float(fo.spectral_gap(model)) == pytest.approx(truth[0], rel=1e-8, abs=0)
 
 

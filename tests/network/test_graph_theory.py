@@ -20,9 +20,7 @@ from fadeout.theory.graphs import lifetime_constant, threshold_bound
 )
 def test_threshold_bound(graph, largest):
     bound = threshold_bound(graph)
-    assert (
-        bound.lower <= (1 + 3e-16) / largest and (1 - 3e-16) / largest <= bound.upper and bound.error < 1e-9
-    )
+    assert bound.lower <= (1 + 3e-16) / largest and (1 - 3e-16) / largest <= bound.upper and bound.error < 1e-9
 
 
 @pytest.mark.parametrize("size", [20, 350])

@@ -55,9 +55,7 @@ def test_a_directed_weighted_graph_without_twins():
 
 
 def test_a_slow_mode_that_the_groups_miss_is_not_passed_off(monkeypatch):
-    monkeypatch.setattr(
-        "fadeout.engines.sweeps.masks.communities", lambda _, cure, __: np.zeros(len(cure), int)
-    )
+    monkeypatch.setattr("fadeout.engines.sweeps.masks.communities", lambda _, cure, __: np.zeros(len(cure), int))
     model = fo.NetworkSIS(barbell(1e-20), beta=1e4, weight="w", start=[1])
     with pytest.raises(fo.FadeoutError, match="relative error|too far apart"):
         fo.extinction_time(model, method="sweeps").mean()

@@ -66,9 +66,7 @@ def test_starts_are_drawn_from_the_whole_law():
     law, rng = fo.quasi_stationary(model), np.random.default_rng(0)
     started = model.replace(start=law)
     shares = np.mean([started._draw_start(rng) for _ in range(4000)], axis=0)
-    np.testing.assert_allclose(
-        shares, [float(each) for each in law.node_probabilities.values()], rtol=0.06, atol=0
-    )
+    np.testing.assert_allclose(shares, [float(each) for each in law.node_probabilities.values()], rtol=0.06, atol=0)
     with pytest.raises(KeyError, match="Unknown node"):
         law.node_probabilities[9]
 

@@ -67,9 +67,7 @@ class Contacts:
             raise InputError("The graph is empty: give one with at least one node.")
         index = {node: place for place, node in enumerate(rows)}
         sources = np.repeat(np.arange(len(rows), dtype=np.int32), [len(row) for row in rows.values()])
-        targets = np.fromiter(
-            map(index.__getitem__, chain.from_iterable(rows.values())), np.int32, len(sources)
-        )
+        targets = np.fromiter(map(index.__getitem__, chain.from_iterable(rows.values())), np.int32, len(sources))
         data = list(chain.from_iterable(row.values() for row in rows.values()))
         if graph.is_multigraph():
             copies = [len(parallel) for parallel in data]
@@ -136,9 +134,7 @@ class Contacts:
 
     def _weight(self, name: Hashable, link: Any) -> Fraction:
         ends = self.nodes[self.sources[link]], self.nodes[self.targets[link]]
-        place = ("the link from {!r} to {!r}" if self.directed else "the link between {!r} and {!r}").format(
-            *ends
-        )
+        place = ("the link from {!r} to {!r}" if self.directed else "the link between {!r} and {!r}").format(*ends)
         if (value := self.attributes[name][link]) is None:
             raise InputError(f"The {name!r} of {place} is missing: give every link one, or leave weight out.")
         return non_negative(value, f"The {name!r} of {place}")
@@ -146,10 +142,6 @@ class Contacts:
 
 def _plain(value: Any) -> Any:
     """An attribute that might be a weight as it is; any other as text, which cannot change and can be pickled."""
-    if (
-        value is None
-        or isinstance(value, float | int | str | numbers.Real | Decimal)
-        or hasattr(value, "_mpf_")
-    ):
+    if value is None or isinstance(value, float | int | str | numbers.Real | Decimal) or hasattr(value, "_mpf_"):
         return value
     return f"a {type(value).__name__}"

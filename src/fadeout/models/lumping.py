@@ -42,9 +42,7 @@ class Lumping:
         arcs = self._all_arcs = model._arcs
         self.nodes, self.beta, self.epsilon = nodes, model.beta, model.epsilon
         lengths = (arcs.indptr[nodes + 1] - arcs.indptr[nodes]) * bool(model.beta)
-        leaving = np.repeat(arcs.indptr[nodes] - np.cumsum(lengths) + lengths, lengths) + np.arange(
-            lengths.sum()
-        )
+        leaving = np.repeat(arcs.indptr[nodes] - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
         targets = np.minimum(np.searchsorted(nodes, arcs.targets[leaving]), len(nodes) - 1)
         inside = nodes[targets] == arcs.targets[leaving]
         # The arcs among these nodes: their places in the model's, and their ends' places in `nodes`.
@@ -54,11 +52,7 @@ class Lumping:
         kinds = np.zeros(len(nodes), np.uint64) if isinstance(model._delta, Fraction) else _numbered(cure)
         if colours is not None:
             kinds = kinds + colours[nodes].astype(np.uint64) * np.uint64(len(nodes))
-        weights = (
-            arcs.weights[self.arcs].view(np.uint64)
-            if arcs.exact is None
-            else _numbered(arcs.exact[self.arcs])
-        )
+        weights = arcs.weights[self.arcs].view(np.uint64) if arcs.exact is None else _numbered(arcs.exact[self.arcs])
         self.labels = _twins(kinds, self.sources, self.targets, weights)
         self.sizes = np.bincount(self.labels)
         self.cure = [cure[first] for first in np.unique(self.labels, return_index=True)[1].tolist()]
@@ -83,9 +77,7 @@ class Lumping:
         """B, by rows."""
         count = len(self.sizes)
         rates = [Fraction(0)] * count**2
-        pairs, first = np.unique(
-            self.labels[self.sources] * count + self.labels[self.targets], return_index=True
-        )
+        pairs, first = np.unique(self.labels[self.sources] * count + self.labels[self.targets], return_index=True)
         for pair, arc in zip(pairs.tolist(), self.arcs[first].tolist(), strict=True):
             rates[pair] = self.beta * self._all_arcs.weight(arc)
         return tuple(rates)

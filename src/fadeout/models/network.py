@@ -177,13 +177,10 @@ class NetworkSIS(Model):
 def _read_delta(delta: Any, contacts: Contacts) -> Fraction | tuple[Fraction, ...]:
     if not hasattr(delta, "items"):
         if isinstance(delta, list | tuple) or getattr(delta, "ndim", 0):
-            raise InputError(
-                "delta is a sequence: give one rate, or a mapping such as dict(zip(graph, rates))."
-            )
+            raise InputError("delta is a sequence: give one rate, or a mapping such as dict(zip(graph, rates)).")
         return positive(delta, "delta")
     rates = {
-        contacts.find(node, "delta"): positive(rate, f"The delta of node {node!r}")
-        for node, rate in delta.items()
+        contacts.find(node, "delta"): positive(rate, f"The delta of node {node!r}") for node, rate in delta.items()
     }
     for place, node in enumerate(contacts.nodes):
         if place not in rates:
@@ -197,9 +194,7 @@ def _read_start(start: Any, contacts: Contacts) -> np.ndarray:
         start = [start]
     if start is not None:
         if not isinstance(start, Iterable) or isinstance(start, dict):
-            raise InputError(
-                f"start is {start!r}: list the infected nodes, as in start=[{contacts.nodes[0]!r}]."
-            )
+            raise InputError(f"start is {start!r}: list the infected nodes, as in start=[{contacts.nodes[0]!r}].")
         infected[[contacts.find(node, "start") for node in start]] = True
     infected.flags.writeable = False
     return infected

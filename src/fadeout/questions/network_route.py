@@ -143,8 +143,4 @@ def _others(model: NetworkSIS) -> str:
         names = "stationary" if model.epsilon else ending
         return f"At this size you can have {names} and stopped with a rate, to about 12 digits, or simulate."
     names = ", ".join(map(_spoken, _splittable(model)))
-    return (
-        f"At this size you can have {names} by splitting, or simulate."
-        if names
-        else "At this size, use simulate."
-    )
+    return f"At this size you can have {names} by splitting, or simulate." if names else "At this size, use simulate."

@@ -58,9 +58,7 @@ def elasticities(model: NetworkSIS, request: Request) -> Elasticities:
             if len(parts) > 1 or len(parts[0]) == 1:
                 slowest = slowest_parts(model, parts, request)
                 parts, rate = slowest.parts, slowest.rate
-            found = [
-                _fill(model, Lumping(model, part), request, cure, arcs) for part in parts if len(part) > 1
-            ]
+            found = [_fill(model, Lumping(model, part), request, cure, arcs) for part in parts if len(part) > 1]
     except TooLarge as reason:
         raise refusal(model, request, reason) from None
     cure[[part[0] for part in parts if len(part) == 1]] = 1
@@ -78,13 +76,9 @@ def elasticities(model: NetworkSIS, request: Request) -> Elasticities:
 
 def _law(model: NetworkSIS, lumping: Lumping, request: Request, backwards: bool) -> NetworkLaw:
     def on_chain() -> NetworkLaw:
-        return translated(
-            quasi_stationary.solve(lumping.process(backwards=backwards), request), model, lumping
-        )
+        return translated(quasi_stationary.solve(lumping.process(backwards=backwards), request), model, lumping)
 
-    return exactly(
-        lumping, request, on_chain, MaskQuestions(model, lumping, request, backwards).quasi_stationary
-    )
+    return exactly(lumping, request, on_chain, MaskQuestions(model, lumping, request, backwards).quasi_stationary)
 
 
 def _fill(
@@ -99,17 +93,12 @@ def _fill(
     if len(pieces) < 2:
         raise InputError(f"sensitivity cannot use the method {request.method!r}: leave method out.")
     groups = max((piece.groups for piece in pieces), key=len)
-    x, y = (
-        piece if len(piece.groups) == len(groups) else Piece.of(groups, piece.spread(groups))
-        for piece in pieces
-    )
+    x, y = (piece if len(piece.groups) == len(groups) else Piece.of(groups, piece.spread(groups)) for piece in pieces)
     rate = laws[0].decay_rate
     sums = overlaps(x, y, in_doubles=rate > 1e-200 * model._cure[lumping.nodes].max())
     each = compound(laws[0]._error, laws[1]._error, sums.rounding)
     if not (meeting := 1 - sums.apart) > 2 * each:
-        raise AccuracyError(
-            "The sensitivities are lost in the error of the quasi-stationary law: give a smaller rtol."
-        )
+        raise AccuracyError("The sensitivities are lost in the error of the quasi-stationary law: give a smaller rtol.")
     scale = 1 / (meeting * real(rate.value))
     home = np.zeros(len(model.nodes), dtype=np.int64)
     for index, group in enumerate(groups):

@@ -99,14 +99,10 @@ class Piece:
         ]
         return self._by_axis(each[reduce(np.add.outer, steps[::-1]).ravel()], ways, Vector.__mul__)
 
-    def _by_axis(
-        self, law: Vector, rows: list[list[int]], operation: Callable[[Vector, Any], Vector]
-    ) -> Vector:
+    def _by_axis(self, law: Vector, rows: list[list[int]], operation: Callable[[Vector, Any], Vector]) -> Vector:
         for row, stride in zip(rows, strides_of([len(row) - 1 for row in rows]), strict=True):
             if row != [1, 1]:
-                law = operation(
-                    law, Vector.of_numbers(row, self.bits)[np.arange(len(law)) // stride % len(row)]
-                )
+                law = operation(law, Vector.of_numbers(row, self.bits)[np.arange(len(law)) // stride % len(row)])
         return law
 
     @cached_property
@@ -134,9 +130,7 @@ class FullLaw:
         if contacts.nodes == self.nodes:
             return self
         places = np.array([contacts.find(node, "the start law") for node in self.nodes])
-        pieces = (
-            replace(piece, groups=tuple(places[group] for group in piece.groups)) for piece in self.pieces
-        )
+        pieces = (replace(piece, groups=tuple(places[group] for group in piece.groups)) for piece in self.pieces)
         return FullLaw(contacts.nodes, tuple(pieces))
 
     def colours(self) -> np.ndarray:

@@ -69,9 +69,7 @@ class NetworkLaw(Distribution):
         """Sum up a law over the sets of infected nodes. It is kept if it is known entry by entry."""
         bits = full.pieces[0].bits
         counts, chances = Vector.full(len(full.nodes) + 1, 0, bits), Vector.full(len(full.nodes), 0, bits)
-        summaries = {
-            id(piece.stored): piece for piece in full.pieces
-        }  # copies of a piece share their numbers
+        summaries = {id(piece.stored): piece for piece in full.pieces}  # copies of a piece share their numbers
         found = {key: piece.summary() for key, piece in summaries.items()}
         for piece in full.pieces:
             levels, by_group, _ = found[id(piece.stored)]

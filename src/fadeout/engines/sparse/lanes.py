@@ -104,3 +104,27 @@ def added_up(_: Any, total: Any, lanes: Any) -> Any:
         return _call(builder, "llvm.vector.reduce.fadd.v8f64", ir.DoubleType(), list(values), fastmath=_ANY_ORDER)
 
     return types.float64(types.float64, _lanes), lower
+
+
+def _lanewise(instruction: str) -> Any:
+    def operation(_: Any, a: Any, b: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return getattr(builder, instruction)(*values)
+
+        return _lanes(_lanes, _lanes), lower
+
+    return intrinsic(operation)
+
+
+plus, times, over = _lanewise("fadd"), _lanewise("fmul"), _lanewise("fdiv")
+
+
+@intrinsic(prefer_literal=True)
+def flipped(_: Any, lanes: Any, bits: Any) -> Any:
+    """Lane i takes the value of lane i ^ `bits`, which must be a constant."""
+    order = ir.Constant(ir.VectorType(_INT, LANES), [lane ^ bits.literal_value for lane in range(LANES)])
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.shuffle_vector(values[0], values[0], order)
+
+    return _lanes(_lanes, bits), lower

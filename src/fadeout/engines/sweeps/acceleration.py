@@ -25,12 +25,13 @@ SWEEPS = Limit("FADEOUT_MAX_SWEEPS", 5000, "sweeps")
 AIM = 1e-10
 
 _HISTORY_BYTES = 1.1e9
-_DEEPEST, _SHALLOWEST = 10, 4
+_DEEPEST, _SHALLOWEST = 7, 4
 _NEAR = 3.0  # changes below this are worth extrapolating,
 _LINEAR = 1e-2  # and below this they measure the gain
 _NOISE = 2e-15  # a change that rounding alone can cause
+_SMALL = 0.1  # up to this, (2 + d) / (2 - d) stands for exp(d), both ways
 _JOLT = 1000
-_SHARE, _MOST_SHARES = 2**16, 64  # entries that are worth a task of their own, and tasks
+_SHARE, _MOST_SHARES = 2**16, 256  # entries that are worth a task of their own, and tasks
 _PIECE = 1024  # entries that stay in the cache while each row of the history passes
 
 
@@ -142,11 +143,11 @@ class Settling:
         arrays = self.iteration.iterate, self.before, self.changes, self.steps, held, self.newest
 
         def work(begin: int, end: int) -> tuple[float, np.ndarray]:
-            dots = np.zeros((3, slots))
+            dots = np.zeros((slots, 3))
             return _compare(*arrays, begin, end, dots), dots
 
         shares = in_shares(work, len(self.before))
-        change, dots = max(each[0] for each in shares), np.sum([each[1] for each in shares], axis=0)
+        change, dots = max(each[0] for each in shares), np.sum([each[1] for each in shares], axis=0).T
         length, mix = math.sqrt(dots[2, self.newest] / len(self.before)), np.zeros(slots)
         if not change < _NEAR:
             self.pairs = -1
@@ -157,9 +158,7 @@ class Settling:
         of_changes, of_steps = (gram[np.ix_(held, held)] for gram in self.grams)
         norms = np.sqrt(np.diag(of_changes))
         sizes, axes = np.linalg.eigh(of_changes / np.outer(norms, norms))
-        basis = (
-            axes[:, sizes > 1e-11] / np.sqrt(sizes[sizes > 1e-11]) / norms[:, None]
-        )  # F basis is orthonormal
+        basis = axes[:, sizes > 1e-11] / np.sqrt(sizes[sizes > 1e-11]) / norms[:, None]  # F basis is orthonormal
         mix[held] = basis @ (basis.T @ dots[2, held])
         if change < _LINEAR and len(held):
             self.gain = max(self.gain, math.sqrt(np.linalg.eigvalsh(basis.T @ of_steps @ basis)[-1]))
@@ -170,22 +169,33 @@ class Settling:
         in_shares(lambda begin, end: _extrapolate(*arrays, self.newest, begin, end), len(self.before))
 
 
-@part
-def _log_ratio(a: complex, b: complex) -> float:
-    if a.imag == b.imag and abs(a.real - b.real) < 1e-3 * b.real:
-        return 2 * (a.real - b.real) / (a.real + b.real)
-    if a.real == 0 or b.real == 0:
-        return 0.0 if a.real == b.real else 1000.0
-    ratio = div(widen(a), widen(b))
-    return math.log(ratio.real) + ratio.imag * math.log(2)
-
-
 @kernel(fastmath={"reassoc", "contract"})
-def _dot(a: np.ndarray, b: np.ndarray) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += np.float64(a[i]) * np.float64(b[i])
-    return total
+def _products(
+    f: np.ndarray, x_new: np.ndarray, f_new: np.ndarray, x: np.ndarray, g: np.ndarray, out: np.ndarray
+) -> None:
+    """Add f_new . g, x_new . x and f . g to `out`."""
+    first = second = third = 0.0
+    for i in range(len(f)):
+        first += np.float64(f_new[i]) * np.float64(g[i])
+        second += np.float64(x_new[i]) * np.float64(x[i])
+        third += np.float64(f[i]) * np.float64(g[i])
+    out[0], out[1], out[2] = out[0] + first, out[1] + second, out[2] + third
+
+
+@part
+def _log_ratios(now: np.ndarray, then: np.ndarray, out: np.ndarray) -> None:
+    """Small ones by Pade's formula, in a loop without branches."""
+    large = 0
+    for i in range(len(out)):
+        ratio = 2 * (now[i].real - then[i].real) / (now[i].real + then[i].real)
+        out[i] = ratio
+        large += (now[i].imag != then[i].imag) | (not abs(ratio) < _SMALL)
+    for i in range(len(out) if large else 0):
+        if now[i] == 0 or then[i] == 0:
+            out[i] = 0.0 if now[i] == then[i] else 1000.0
+        elif now[i].imag != then[i].imag or not abs(out[i]) < _SMALL:
+            wide = div(widen(now[i]), widen(then[i]))
+            out[i] = math.log(wide.real) + wide.imag * math.log(2)
 
 
 @kernel
@@ -201,26 +211,26 @@ def _compare(
     dots: np.ndarray,
 ) -> float:
     """Put f in the row `newest`, make the last f a column of F, and take the products with the rows `held`."""
-    greatest = 0.0
+    peaks = np.zeros(_PIECE, np.float32)
     for low in range(begin, end, _PIECE):
         high = min(low + _PIECE, end)
-        f, now, then = changes[newest, low:high], iterate[low:high], before[low:high]
+        f = changes[newest, low:high]
+        _log_ratios(iterate[low:high], before[low:high], f)
         for i in range(len(f)):
-            change = _log_ratio(now[i], then[i])
-            f[i], greatest = change, max(greatest, abs(change))
-        dots[2, newest] += _dot(f, f)
+            peaks[i] = max(peaks[i], abs(f[i]))
+        _products(f, f, f, f, f, dots[newest])
         if len(held):
-            column = changes[held[0], low:high]
+            column, step = changes[held[0], low:high], steps[held[0], low:high]
             for i in range(len(f)):
                 column[i] = f[i] - column[i]
             for row in held:
-                dots[0, row] += _dot(column, changes[row, low:high])
-                dots[1, row] += _dot(steps[held[0], low:high], steps[row, low:high])
-                dots[2, row] += _dot(f, changes[row, low:high])
-    return greatest
+                _products(f, step, column, steps[row, low:high], changes[row, low:high], dots[row])
+    for i in range(_PIECE):
+        peaks[0] = max(peaks[0], peaks[i])
+    return float(peaks[0])
 
 
-@kernel
+@kernel(fastmath={"contract"})
 def _extrapolate(
     iterate: np.ndarray,
     before: np.ndarray,
@@ -235,25 +245,28 @@ def _extrapolate(
     end: int,
 ) -> None:
     """Multiply the iterate by exp(jolt - (X + F) mix - damping f), within limits, and record the whole step."""
-    extra = np.empty(_PIECE)
+    extra, factors = np.empty(_PIECE), np.empty(_PIECE)
     for low in range(begin, end, _PIECE):
         high = min(low + _PIECE, end)
+        pushed = jolt[low:high]
         for i in range(high - low):
-            extra[i] = jolt[low + i] if len(jolt) else 0.0
+            extra[i] = pushed[i] if len(pushed) else 0.0
         for row in range(len(mix)):
-            if mix[row] != 0:
-                x, f, weight = steps[row, low:high], changes[row, low:high], mix[row]
-                for i in range(len(x)):
-                    extra[i] -= weight * (np.float64(x[i]) + np.float64(f[i]))
+            x, f, weight = steps[row, low:high], changes[row, low:high], mix[row]
+            for i in range(len(x) if weight else 0):
+                extra[i] -= weight * (np.float64(x[i]) + np.float64(f[i]))
         x, f, moved = steps[newest, low:high], changes[newest, low:high], drift[low:high]
-        now, then = iterate[low:high], before[low:high]
+        now, then, large = iterate[low:high], before[low:high], 0
         for i in range(len(x)):
-            step = (
-                min(max(extra[i], -2.0), 2.0) - damping * min(max(f[i], -200.0), 200.0)
-                if now[i] != 0
-                else 0.0
-            )
-            factor = 1 + step * (1 + step / 2) if abs(step) < 1e-3 else math.exp(step)
-            then[i] = now[i] = mul(now[i], factor)
-            x[i] = f[i] + step
-            moved[i] += step if len(jolt) else x[i]
+            step = min(max(extra[i], -2.0), 2.0) - damping * min(max(np.float64(f[i]), -200.0), 200.0)
+            extra[i] = step = step if now[i].real != 0 else 0.0
+            factors[i] = 1 + step / (1 - step / 2)
+            large += abs(step) >= _SMALL
+        for i in range(len(x) if large else 0):
+            if abs(extra[i]) >= _SMALL:
+                factors[i] = math.exp(extra[i])
+        for i in range(len(x)):
+            then[i] = now[i] = mul(now[i], factors[i])
+        for i in range(len(x)):
+            x[i] = f[i] + extra[i]
+            moved[i] += extra[i] if len(pushed) else x[i]

@@ -51,9 +51,7 @@ class Merger:
         members = np.argsort(groups, kind="stable")
         _merge(fine.indptr, fine.sources, groups, members, np.full(count, -1), indptr, sources, self.slots)
         self._sums = np.empty(indptr[-1] + 1)  # the first gathers the moves within groups
-        self.coarse = Level(
-            indptr, sources[: indptr[-1]].copy(), self._sums[1:], np.empty(count), np.empty(count)
-        )
+        self.coarse = Level(indptr, sources[: indptr[-1]].copy(), self._sums[1:], np.empty(count), np.empty(count))
 
     def restrict(self, y: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Set the coarse rates for the masses y, and return the groups' sums of y and of x."""
@@ -129,9 +127,7 @@ def _flow_shares(
         for k in range(indptr[j], indptr[j + 1]):
             inflow = add(inflow, mul(y[sources[k]], rates[k]))
         for k in range(indptr[j], indptr[j + 1]):
-            shares[0, k] = 1e-30 + (
-                to_double(div(mul(y[sources[k]], rates[k]), inflow)) if inflow != 0 else 0.0
-            )
+            shares[0, k] = 1e-30 + (to_double(div(mul(y[sources[k]], rates[k]), inflow)) if inflow != 0 else 0.0)
             shares[1, k] = 1e-30 + rates[k] / totals[sources[k]]
 
 
@@ -232,9 +228,7 @@ def _gather(
 
 
 @kernel
-def _average(
-    sources: np.ndarray, rates: np.ndarray, slots: np.ndarray, shares: np.ndarray, sums: np.ndarray
-) -> None:
+def _average(sources: np.ndarray, rates: np.ndarray, slots: np.ndarray, shares: np.ndarray, sums: np.ndarray) -> None:
     for k in range(len(slots)):
         if slots[k]:
             sums[np.uint32(slots[k])] += shares[np.uint32(sources[k])] * rates[k]

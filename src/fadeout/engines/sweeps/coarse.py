@@ -18,9 +18,7 @@ class Coarse:
     ) -> None:
         self.order = np.lexsort((targets, sources))
         indptr = np.searchsorted(sources[self.order], np.arange(size + 1))
-        self.pattern = Links(
-            indptr, targets[self.order], np.ones(len(sources)), np.ones(size), coordinates=coordinates
-        )
+        self.pattern = Links(indptr, targets[self.order], np.ones(len(sources)), np.ones(size), coordinates=coordinates)
         self.tridiagonal = self.pattern.simplest() is not self.pattern
 
     def chain(self, rates: np.ndarray, exits: np.ndarray) -> Rates:

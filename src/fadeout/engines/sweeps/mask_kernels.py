@@ -1,113 +1,77 @@
 """The compiled loops of `masks`, and the tables that they read.
 
 A state's colour is the parity of its number of infected nodes, so every move changes it. Each colour is one array,
-indexed by the mask without node 0, whose bit the colour implies. An array is cut into blocks. The "low" nodes vary
-within a block and the "high" nodes name it, so a high node's move joins two whole blocks, and every rate is a table
-over the block plus one number. A block's `side` is the parity of its low nodes.
+indexed by the mask without node 0, whose bit the colour implies. Eight entries make a vector. The first four nodes,
+the inner ones, vary along it, and the outer nodes name it. So an outer node's move joins two whole vectors, and each
+rate is a vector for the inner nodes plus a number for the outer ones. A vector's `side` is the parity of its inner
+nodes. The outer nodes' numbers come from two small tables, one for each half of their bits.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arithmetic import mul, to_double
-from ..jit import kernel, part
+from ..jit import inlined, kernel
+from ..sparse.lanes import LANES, flipped, load, multiply_add, over, plus, splat, store, times
 
-LOW_BITS = 9
+INNER = 4
+
+_LOWER_BITS = 6
 
 
 class Tables(NamedTuple):
-    infection: np.ndarray  # [from, to]
+    """A column is a node's rate of being infected or, after those, a group's cure rate."""
+
     cure: np.ndarray
-    groups: np.ndarray  # of each node
-    ill: np.ndarray  # [side, low node, place]: 1 if infected, else 0
-    force: np.ndarray  # [side, node, place]: its rate of infection by the low nodes and by itself
-    curing: np.ndarray  # [side, group, place]: the cure rate of its low nodes
-    low_levels: np.ndarray  # [side, place]: how many low nodes are infected
-    low_kinds: np.ndarray  # [side, place]: the place in `kind_cells` of the low nodes' part of the cell
-    kind_cells: np.ndarray
-    high_levels: np.ndarray  # [block]
-    high_cells: np.ndarray  # [block]
-
-
-def bits_of(masks: np.ndarray, count: int) -> np.ndarray:
-    """[..., bit]"""
-    return (masks[..., None] >> np.arange(count)) & 1
+    members: np.ndarray  # the nodes, by group
+    starts: np.ndarray  # each group's place in `members`
+    status: np.ndarray  # [side, inner node, ill or well, lane]: 1 or 0
+    inner: np.ndarray  # [side, column, lane]
+    lower: np.ndarray  # [lower bits, column]
+    upper: np.ndarray  # [upper bits, column]
+    inner_counts: np.ndarray  # [side, lane, level or cell]
+    lower_counts: np.ndarray  # [lower bits, level or cell]
+    upper_counts: np.ndarray  # [upper bits, level or cell]
 
 
 def tables(infection: np.ndarray, cure: np.ndarray, epsilon: float, groups: np.ndarray) -> Tables:
     """A state's cell is its counts of infected in the `groups`, in mixed radix with group 0 the fastest."""
-    low = min(len(cure), LOW_BITS + 1)
-    places = np.arange(2 ** (low - 1))
-    ill = bits_of(2 * places + (np.bitwise_count(places) + np.arange(2)[:, None]) % 2, low)
-    high_ill = bits_of(np.arange(2 ** (len(cure) - low)), len(cure) - low)
-    strides = np.cumprod(np.r_[1, np.bincount(groups) + 1])[groups]
-    kind_cells, low_kinds = np.unique(ill @ strides[:low], return_inverse=True)
-    own_cure = (cure[:, None] * (groups[:, None] == np.arange(groups.max() + 1)))[:low]
-
-    def by_place(table: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(table.transpose(0, 2, 1), dtype=float)
-
+    nodes, sizes, lanes = len(cure), np.bincount(groups), np.arange(LANES)
+    columns = np.c_[infection, cure[:, None] * (groups[:, None] == np.arange(len(sizes)))]
+    counts = np.c_[np.ones(nodes, np.int64), np.cumprod(np.r_[1, sizes + 1])[groups]]
+    middle = min(nodes, INNER + _LOWER_BITS)
+    masks = [
+        2 * lanes + (np.bitwise_count(lanes) + np.arange(2)[:, None]) % 2,
+        np.arange(2 ** (middle - INNER)) << INNER,
+        np.arange(2 ** (nodes - middle)) << middle,
+    ]
+    inner, lower, upper = ((each[..., None] >> np.arange(nodes)) & 1 for each in masks)
+    ill = inner[..., :INNER].transpose(0, 2, 1)
+    by_themselves = np.r_[np.full(nodes, epsilon), np.zeros(len(sizes))]
     return Tables(
-        np.ascontiguousarray(infection),
         cure,
-        groups,
-        by_place(ill),
-        by_place(ill @ infection[:low] + epsilon),
-        by_place(ill @ own_cure),
-        ill.sum(axis=2).astype(np.uint32),
-        low_kinds.reshape(2, -1).astype(np.uint32),
-        kind_cells,
-        high_ill.sum(axis=1),
-        high_ill @ strides[low:],
+        np.argsort(groups, kind="stable"),
+        np.r_[0, np.cumsum(sizes)],
+        np.ascontiguousarray(np.stack([ill, 1 - ill], axis=2), dtype=float),
+        np.ascontiguousarray((inner @ columns + by_themselves).transpose(0, 2, 1)),
+        lower @ columns,
+        upper @ columns,
+        inner @ counts,
+        lower @ counts,
+        upper @ counts,
     )
 
 
-@part
-def _fill(array: np.ndarray, value: float) -> None:
-    for i in range(len(array)):
-        array[i] = value
+@inlined
+def _locate(t: Tables, vector: int, colour: int) -> tuple[int, int, int, int, int]:
+    """A vector's lower and upper bits, its outer nodes' parts of the level and the cell, and its side."""
+    low, high = vector & (2**_LOWER_BITS - 1), vector >> _LOWER_BITS
+    level = t.lower_counts[low, 0] + t.upper_counts[high, 0]
+    return low, high, level, t.lower_counts[low, 1] + t.upper_counts[high, 1], (level + colour) & 1
 
 
-@kernel(fastmath={"contract"})
-def _flows(
-    t: Tables, other: np.ndarray, block: int, side: int, scratch: np.ndarray, rising: np.ndarray
-) -> None:
-    """For one block: the flow in from `below` and from `above`, and each group's rate of `rising`."""
-    low, length = t.ill.shape[1], t.ill.shape[2]
-    below, above, flipped = scratch[0], scratch[1], scratch[2]
-    _fill(below, 0.0)
-    _fill(above, 0.0)
-    for group in range(len(rising)):
-        _fill(rising[group], 0.0)
-    own = other[block * length : (block + 1) * length]
-    for node in range(len(t.cure)):
-        from_high = 0.0
-        for high in range(low, len(t.cure)):
-            from_high += t.infection[high, node] * ((block >> (high - low)) & 1)
-        force, rise, cure = t.force[side, node], rising[t.groups[node]], t.cure[node]
-        if node < low:
-            ill, flip = t.ill[side, node], np.uint64((1 << node) >> 1)
-            for i in range(length):
-                flipped[i] = own[np.uint64(i) ^ flip]
-            for i in range(length):
-                rate = force[i] + from_high
-                below[i] += ill[i] * rate * flipped[i]
-                above[i] += (1 - ill[i]) * cure * flipped[i]
-                rise[i] += (1 - ill[i]) * rate
-            continue
-        bit = 1 << (node - low)
-        neighbour = other[(block ^ bit) * length : ((block ^ bit) + 1) * length]
-        if block & bit:
-            for i in range(length):
-                below[i] += (force[i] + from_high) * neighbour[i]
-        else:
-            for i in range(length):
-                above[i] += cure * neighbour[i]
-                rise[i] += force[i] + from_high
-
-
-@kernel(fastmath={"contract"})
+@kernel
 def sweep(
     t: Tables,
     colour: int,
@@ -121,85 +85,84 @@ def sweep(
     end: int,
     tally: np.ndarray,
 ) -> None:
-    """Set each state of the blocks `begin..end` to the flow into it over its rate of leaving, plus `shift`.
+    """Set each state of the vectors `begin..end` to the flow into it over its rate of leaving, plus `shift`.
 
-    `units[level]` converts the level below, the level above and the source to this level's unit. `tally[cell]`
-    gains the mass, then each group's flow up, then each group's flow down. All terms are positive, but for a
-    negative shift, which is taken from the cure rate first: that is exact where the two are close.
+    `units[outer level, :, lane]` converts the level below, the level above and the source to a state's own unit.
+    `tally[cell]` gains the mass, then each group's flow up, then each group's flow down. All terms are positive,
+    but for a negative shift, which is taken from the cure rate first: that is exact where the two are close.
     """
-    low, length, count = t.ill.shape[1], t.ill.shape[2], t.curing.shape[1]
-    scratch, rising, high_cure = np.empty((4, length)), np.empty((count, length)), np.empty(count)
-    below, above, leaving = scratch[0], scratch[1], scratch[3]
-    near = np.empty((len(t.kind_cells), 2 * count + 1))
-    for block in range(begin, end):
-        side = (t.high_levels[block] + colour) & 1
-        _flows(t, other, block, side, scratch, rising)
-        _fill(high_cure, 0.0)
-        total = 0.0
-        for high in range(low, len(t.cure)):
-            if (block >> (high - low)) & 1:
-                high_cure[t.groups[high]] += t.cure[high]
-                total += t.cure[high]
-        _fill(leaving, total)
-        for group in range(count):
-            for i in range(length):
-                leaving[i] += t.curing[side, group, i]
-        for i in range(length):
-            leaving[i] += shift
-        for group in range(count):
-            for i in range(length):
-                leaving[i] += rising[group, i]
-        new, fed = (
-            values[block * length : (block + 1) * length],
-            source[block * length : (block + 1) * length],
-        )
-        unit, levels, kinds = units[t.high_levels[block] :], t.low_levels[side], t.low_kinds[side]
-        for i in range(length):
-            k = levels[i]
-            new[i] = (below[i] * unit[k, 0] + above[i] * unit[k, 1] + fed[i] * unit[k, 2]) / leaving[i]
-        if block == 0 and colour == 0 and not with_empty:
-            new[0] = 0.0
-        _fill(near.reshape(-1), 0.0)
-        for i in range(length):
-            kind, mass = kinds[i], new[i]
-            near[kind, 0] += mass
-            for group in range(count):
-                near[kind, 1 + group] += mass * rising[group, i]
-                near[kind, 1 + count + group] += mass * (t.curing[side, group, i] + high_cure[group])
-        for kind in range(len(near)):
-            for column in range(2 * count + 1):
-                tally[t.high_cells[block] + t.kind_cells[kind], column] += near[kind, column]
+    nodes, groups, width = len(t.cure), len(t.starts) - 1, tally.shape[1]
+    cure, members, starts, status, inner = t.cure, t.members, t.starts, t.status, t.inner
+    outer, chosen = np.empty(nodes + groups), np.zeros(2)
+    near, rising, rates = np.empty(INNER * LANES), np.empty(nodes * LANES), np.empty(width * LANES)
+    by_lane, sides = np.zeros(tally.size * LANES), np.full(len(tally), -1)
+    zero, chosen[1] = splat(0.0), 1.0
+    for vector in range(begin, end):
+        low, high, level, cell, side = _locate(t, vector, colour)
+        for column in range(nodes + groups):
+            outer[column] = t.lower[np.uint64(low), column] + t.upper[np.uint64(high), column]
+        place, table, below, above = vector * LANES, side * (nodes + groups) * LANES, zero, zero
+        own = load(other, place)
+        store(near, 0, own)
+        store(near, LANES, flipped(own, 1))
+        store(near, 2 * LANES, flipped(own, 2))
+        store(near, 3 * LANES, flipped(own, 4))
+        for node in range(INNER):
+            at = 2 * (side * INNER + node) * LANES
+            ill, well, mass = load(status, at), load(status, at + LANES), load(near, node * LANES)
+            rate = plus(load(inner, table + node * LANES), splat(outer[node]))
+            below = multiply_add(times(ill, rate), mass, below)
+            above = multiply_add(times(well, splat(cure[node])), mass, above)
+            store(rising, node * LANES, times(well, rate))
+        for node in range(INNER, nodes):
+            bit = np.uint64((vector >> (node - INNER)) & 1)
+            ill, well = splat(chosen[bit]), splat(chosen[bit ^ np.uint64(1)])
+            mass = load(other, place ^ (LANES << (node - INNER)))
+            rate = plus(load(inner, table + node * LANES), splat(outer[np.uint64(node)]))
+            below = multiply_add(times(ill, rate), mass, below)
+            above = multiply_add(times(well, splat(cure[np.uint64(node)])), mass, above)
+            store(rising, node * LANES, times(well, rate))
+        falls, rises = zero, zero
+        for group in range(groups):
+            rise = zero
+            for member in range(np.uint64(starts[group]), np.uint64(starts[group + 1])):
+                rise = plus(rise, load(rising, members[member] * LANES))
+            fall = plus(load(inner, table + (nodes + group) * LANES), splat(outer[np.uint64(nodes + group)]))
+            store(rates, (1 + group) * LANES, rise)
+            store(rates, (1 + groups + group) * LANES, fall)
+            falls, rises = plus(falls, fall), plus(rises, rise)
+        at = 3 * level * LANES
+        flow = multiply_add(below, load(units, at), times(above, load(units, at + LANES)))
+        flow = multiply_add(load(source, place), load(units, at + 2 * LANES), flow)
+        store(values, place, over(flow, plus(plus(falls, splat(shift)), rises)))
+        if vector == 0 and colour == 0 and not with_empty:
+            values[0] = 0.0
+        mass, at, sides[np.uint64(cell)] = load(values, place), cell * width * LANES, side
+        store(by_lane, at, plus(load(by_lane, at), mass))
+        for column in range(LANES, width * LANES, LANES):
+            store(by_lane, at + column, multiply_add(mass, load(rates, column), load(by_lane, at + column)))
+    for cell in range(len(tally)):
+        for lane in range(LANES if sides[cell] >= 0 else 0):
+            for column in range(width):
+                at = (cell * width + column) * LANES + lane
+                tally[cell + t.inner_counts[sides[cell], lane, 1], column] += by_lane[at]
 
 
 @kernel
-def rescale(t: Tables, colour: int, values: np.ndarray, factors: np.ndarray, begin: int, end: int) -> None:
-    """Multiply each state by its cell's factor."""
-    length, near = t.ill.shape[2], np.empty(len(t.kind_cells))
-    for block in range(begin, end):
-        for kind in range(len(near)):
-            near[kind] = factors[t.high_cells[block] + t.kind_cells[kind]]
-        here = values[block * length : (block + 1) * length]
-        kinds = t.low_kinds[(t.high_levels[block] + colour) & 1]
-        for i in range(length):
-            here[i] *= near[kinds[i]]
+def by_cells(t: Tables, colour: int, values: np.ndarray, cells: np.ndarray, add: bool, begin: int, end: int) -> None:
+    """Multiply each state by its entry of `cells`, or `add` it to that entry."""
+    for vector in range(begin, end):
+        _, _, _, outer, side = _locate(t, vector, colour)
+        for lane in range(LANES):
+            state, cell = np.uint64(vector * LANES + lane), np.uint64(outer + t.inner_counts[side, lane, 1])
+            if add:
+                cells[cell] += values[state]
+            else:
+                values[state] *= cells[cell]
 
 
 @kernel
-def cell_sums(t: Tables, colour: int, values: np.ndarray, sums: np.ndarray) -> None:
-    length, near = t.ill.shape[2], np.empty(len(t.kind_cells))
-    for block in range(len(t.high_cells)):
-        _fill(near, 0.0)
-        kinds = t.low_kinds[(t.high_levels[block] + colour) & 1]
-        for i in range(length):
-            near[kinds[i]] += values[block * length + i]
-        for kind in range(len(near)):
-            sums[t.high_cells[block] + t.kind_cells[kind]] += near[kind]
-
-
-@kernel
-def convert(
-    levels: np.ndarray, by_mask: np.ndarray, colours: np.ndarray, units: np.ndarray, out: bool
-) -> None:
+def convert(levels: np.ndarray, by_mask: np.ndarray, colours: np.ndarray, units: np.ndarray, out: bool) -> None:
     """Copy `colours` out to the wide numbers `by_mask`, or in from them, times each level's wide unit."""
     for mask in range(len(by_mask)):
         level = levels[mask]
@@ -207,3 +170,10 @@ def convert(
             by_mask[mask] = mul(colours[level & 1, mask >> 1], units[level])
         else:
             colours[level & 1, mask >> 1] = to_double(mul(by_mask[mask], units[level]))
+
+
+def aligned_zeros(rows: int, length: int) -> Any:
+    """Doubles whose vectors each lie in one cache line, for a `length` that is a multiple of theirs."""
+    spare = np.zeros(rows * length + LANES)
+    first = -spare.ctypes.data // spare.itemsize % LANES
+    return spare[first : first + rows * length].reshape(rows, length)

@@ -20,30 +20,31 @@ from ..._errors import AccuracyError
 from ..._limits import require_memory
 from ..._precision import Real, real, roundoff
 from ..seam import Singular
+from ..sparse.lanes import LANES
 from ..vector import Vector
 from . import mask_kernels as kernels
 from .acceleration import Settling, history_bytes, in_shares
 from .coarse import Coarse, eliminate, leading
 from .communities import communities
 
+LEAST_NODES = kernels.INNER
+
 _SPAN = 1e100  # the greatest ratio of two rates
 _TINY = 1e-280  # a flow below this may have lost digits to underflow
 _PATIENCE = 15
-_OUT_OF_RANGE = (
-    'The rates lie too far apart for sweeps in double precision: use method="elimination" on a small graph.'
-)
+_OUT_OF_RANGE = 'The rates lie too far apart for sweeps in double precision: use method="elimination" on a small graph.'
 
 
 @dataclass(frozen=True)
 class Masses:
-    """A number for each mask: `colours[level % 2, mask // 2]` times `units[level]`. Rows have one spare entry."""
+    """A number for each mask: `colours[level % 2, mask // 2]` times `units[level]`. Rows end in spare entries."""
 
     colours: np.ndarray
     units: Vector
 
     @staticmethod
     def zeros(nodes: int) -> Masses:
-        return Masses(np.zeros((2, 2 ** (nodes - 1) + 1)), Vector.full(nodes + 1, 1))
+        return Masses(kernels.aligned_zeros(2, 2 ** (nodes - 1) + LANES), Vector.full(nodes + 1, 1))
 
     @staticmethod
     def ones_at(nodes: int, masks: list[int]) -> Masses:
@@ -85,7 +86,10 @@ class Solution:
 
 
 class MaskChain:
-    """Node i infects node j at `infection[i, j]`, is cured at `cure[i]` and falls ill by itself at `epsilon`."""
+    """Node i infects node j at `infection[i, j]`, is cured at `cure[i]` and falls ill by itself at `epsilon`.
+
+    There must be `LEAST_NODES` or more.
+    """
 
     def __init__(self, infection: np.ndarray, cure: np.ndarray, epsilon: float = 0.0) -> None:
         self.nodes = len(cure)
@@ -130,7 +134,7 @@ class MaskChain:
 
 
 class _Cycle:
-    """The iteration. Its iterate is the odd states and, in the spare entry, the decay rate.
+    """The iteration. Its iterate is the odd states and, in the last spare entry, the decay rate.
 
     With no source it seeks the eigenvector, and `shift` is minus a bound on the rate.
     """
@@ -139,15 +143,14 @@ class _Cycle:
         self.chain, self.shift = chain, shift
         self.seeks_rate, self.with_empty = source is None, shift > 0
         self.source = source or Masses.zeros(chain.nodes)
-        self.colours, self.units = np.ones_like(self.source.colours), Vector.full(chain.nodes + 1, 1)
+        self.colours, self.units = Masses.zeros(chain.nodes).colours, Vector.full(chain.nodes + 1, 1)
         self.iterate = self.colours[1]
-        self.iterate[-1] = 0
-        self.started = False
+        self.colours[:, :-LANES] = 1
+        self.vectors, self.started = 2 ** (chain.nodes - 1) // LANES, False
 
     def aggregate(self, groups: np.ndarray) -> None:
         chain = self.chain
         self.tables = kernels.tables(chain.infection, chain.cure, chain.epsilon, groups)
-        self.blocks, self.length = len(self.tables.high_cells), self.tables.ill.shape[2]
         shape = np.bincount(groups) + 1
         self.counts = np.indices(shape[::-1]).reshape(len(shape), -1)[::-1].T  # [cell, group]
         self.kept = slice(0 if self.with_empty else 1, None)
@@ -160,9 +163,15 @@ class _Cycle:
         self.coarse = Coarse(len(self.levels), np.nonzero(self.inner)[0], targets[self.inner])
         sums = np.zeros(len(self.counts))
         if not self.seeks_rate:
-            for colour in (0, 1):
-                kernels.cell_sums(self.tables, colour, self.source.colours[colour], sums)
+            sums = np.sum(
+                [in_shares(partial(self._source_sums, colour), self.vectors, LANES) for colour in (0, 1)], axis=(0, 1)
+            )
         self.fed = self.source.units[self.levels] * sums[self.kept]
+
+    def _source_sums(self, colour: int, begin: int, end: int) -> np.ndarray:
+        sums = np.zeros(len(self.counts))
+        kernels.by_cells(self.tables, colour, self.source.colours[colour], sums, True, begin, end)
+        return sums
 
     def cycle(self) -> bool:
         tally = self._sweep()[self.kept]
@@ -197,18 +206,26 @@ class _Cycle:
             units[:, 2] = (self.source.units * fed_levels / self.units).floats()
         shift = max(-float(self.iterate[-1]), self.shift) if self.seeks_rate else self.shift
 
+        outer = np.arange(len(units) - kernels.INNER)
+        by_lane = [
+            np.ascontiguousarray(
+                units[outer[:, None] + self.tables.inner_counts[(outer + colour) % 2, :, 0]].transpose(0, 2, 1)
+            )
+            for colour in (0, 1)
+        ]
+
         def work(colour: int, begin: int, end: int) -> np.ndarray:
             tally = np.zeros((len(self.counts), 1 + self.inner.shape[1]))
-            arrays = self.colours[colour], self.colours[1 - colour], self.source.colours[colour], units
+            arrays = self.colours[colour], self.colours[1 - colour], self.source.colours[colour], by_lane[colour]
             kernels.sweep(self.tables, colour, *arrays, shift, self.with_empty, begin, end, tally)
             return tally
 
-        shares = (in_shares(partial(work, colour), self.blocks, self.length) for colour in (0, 1))
+        shares = (in_shares(partial(work, colour), self.vectors, LANES) for colour in (0, 1))
         return np.sum([np.sum(tallies, axis=0) for tallies in shares], axis=0)
 
     def _rescale(self, colour: int) -> None:
-        work = partial(kernels.rescale, self.tables, colour, self.colours[colour], self.factors)
-        in_shares(work, self.blocks, self.length)
+        work = partial(kernels.by_cells, self.tables, colour, self.colours[colour], self.factors, False)
+        in_shares(work, self.vectors, LANES)
 
     def disturbance(self, rng: np.random.Generator) -> np.ndarray:
         """A random number for each node but the first, added up over the infected ones."""
@@ -219,7 +236,7 @@ class _Cycle:
 
     def solution(self, error: float, gain: float, sweeps: int) -> Solution:
         self._rescale(0)
-        least = min(self.colours[0, self.kept.start : -1].min(initial=1), self.colours[1, :-1].min())
+        least = min(self.colours[0, self.kept.start : -LANES].min(initial=1), self.colours[1, :-LANES].min())
         slowest = min(self.chain.cure.min(), self.shift if self.with_empty else 1)
         if not least * slowest > _TINY * math.exp(min(np.abs(np.diff(self.units.logs())).max(), 700)):
             raise AccuracyError(_OUT_OF_RANGE)
@@ -232,9 +249,7 @@ class _Cycle:
         pivot = (cure - min(rate, -self.shift) + self.chain.infection.sum(axis=1)).min()
         error += 4 * gain * unit * rate / pivot
         # The rate is the mean exit rate, so only the mass whose exit rate differs from it can move it.
-        alone = Vector.of(
-            np.array([self.colours[1, 2**node // 2] for node in range(len(cure))])
-        ) * self.units.item(1)
+        alone = Vector.of(np.array([self.colours[1, 2**node // 2] for node in range(len(cure))])) * self.units.item(1)
         apart = (alone.dot(np.abs(cure - rate)) / self.rate) + self.masses[self.levels > 1].sum()
         rate_error = float(apart) * error + rounding
         return Solution(masses, real(1), error + rounding, sweeps, self.rate * self.chain.speed, rate_error)

@@ -32,9 +32,7 @@ if TYPE_CHECKING:
 _LEAST, _GREATEST = 1e-200, 1e200  # a rate between these, times a mantissa, is a double
 _WORST = 1e-6  # a solve that is no better has failed
 _PATIENCES = (20, 20, 40, 40, 100)  # after each, the levels are made again from the flows found so far
-_OUT_OF_RANGE = (
-    'The rates or chances lie too far apart for sweeps: use method="elimination", or a smaller model.'
-)
+_OUT_OF_RANGE = 'The rates or chances lie too far apart for sweeps: use method="elimination", or a smaller model.'
 
 
 class SweepFactor(Factor):
@@ -136,9 +134,7 @@ class _Ladder:
         work = analysis.flops / 40 + 10 * analysis.entries
         return work * 2 ** (len(self.mergers) - 1) <= 4 * len(top.rates)
 
-    def settle(
-        self, x: Vector | None, support: np.ndarray, feedback: Real, aim: float
-    ) -> tuple[Vector, float]:
+    def settle(self, x: Vector | None, support: np.ndarray, feedback: Real, aim: float) -> tuple[Vector, float]:
         """y with y A = x + feedback y, and its error. With no x, the feedback is the decay rate, to be found."""
         self.seeks_rate, self.feedback = x is None, feedback
         self.x = np.zeros(self.top.size, complex) if x is None else x.at(DOUBLE).data
@@ -225,9 +221,7 @@ class _Ladder:
 
 
 @kernel
-def _reversed(
-    indptr: np.ndarray, indices: np.ndarray, values: np.ndarray, w: np.ndarray, rates: np.ndarray
-) -> None:
+def _reversed(indptr: np.ndarray, indices: np.ndarray, values: np.ndarray, w: np.ndarray, rates: np.ndarray) -> None:
     for i in range(len(w)):
         for k in range(indptr[i], indptr[i + 1]):
             rates[k] = to_double(mul(div(w[i], w[indices[k]]), values[k]))

@@ -86,36 +86,26 @@ def quasi_stationary(model: NetworkSIS, request: Request, solve: Solve) -> Netwo
     if model._full_start is not None:
         return _from_start(model, Lumping(model, model._exposed, model._full_start.colours()), request, solve)
     leaders = {int(part[0]) for part in slowest.parts}
-    rivals = [
-        part for part in components(model, model._exposed, "weak") if not leaders.isdisjoint(part.tolist())
-    ]
+    rivals = [part for part in components(model, model._exposed, "weak") if not leaders.isdisjoint(part.tolist())]
     copies = [Lumping(model, part, model._infected) for part in rivals]
     for lumping in copies:
         require_fit(lumping, masks_allowed(request))
     if len({(lumping.signature, int(lumping.start(model).indices[0])) for lumping in copies}) > 1:
-        return _from_start(
-            model, Lumping(model, np.sort(np.concatenate(rivals)), model._infected), request, solve
-        )
+        return _from_start(model, Lumping(model, np.sort(np.concatenate(rivals)), model._infected), request, solve)
     if len(slowest.parts) == len(rivals) and not model.directed:
         return _shared(_led_by(model, rivals[0], request, solve), copies)
     return _shared(_from_start(model, copies[0], request, solve), copies)
 
 
-def _led_by(
-    model: NetworkSIS, part: np.ndarray, request: Request, solve: Solve, ceiling: Any = np.inf
-) -> NetworkLaw:
+def _led_by(model: NetworkSIS, part: np.ndarray, request: Request, solve: Solve, ceiling: Any = np.inf) -> NetworkLaw:
     """The law where the strong component `part` is the slowest."""
     lumping = Lumping(model, model._downstream(part))
     on_masks = partial(MaskQuestions(model, lumping, request).quasi_stationary, ceiling)
-    return exactly(
-        lumping, request, lambda: translated(solve(lumping.process(), request), model, lumping), on_masks
-    )
+    return exactly(lumping, request, lambda: translated(solve(lumping.process(), request), model, lumping), on_masks)
 
 
 def _from_start(model: NetworkSIS, lumping: Lumping, request: Request, solve: Solve) -> NetworkLaw:
-    return exactly(
-        lumping, request, lambda: translated(solve(started(model, lumping), request), model, lumping), None
-    )
+    return exactly(lumping, request, lambda: translated(solve(started(model, lumping), request), model, lumping), None)
 
 
 def _shared(law: NetworkLaw, copies: list[Lumping]) -> NetworkLaw:
@@ -123,9 +113,7 @@ def _shared(law: NetworkLaw, copies: list[Lumping]) -> NetworkLaw:
     if len(copies) == 1:
         return law
     if law._full is None:
-        raise InputError(
-            f"Several components are as slow as each other: {law.method} cannot share the law out."
-        )
+        raise InputError(f"Several components are as slow as each other: {law.method} cannot share the law out.")
     piece = law._full.pieces[0].scaled(1 / real(len(copies), law._weights.bits))
     first, pieces = np.concatenate(copies[0].groups), []
     for lumping in copies:

@@ -16,6 +16,7 @@ import numpy as np
 from ..._errors import AccuracyError, LimitError
 from ..._limits import Limit
 from ...engines.links import solving_by
+from ...engines.sweeps.masks import LEAST_NODES
 from ...models.lumping import Lumping
 from ...models.network import NetworkSIS
 from ...models.process import Process
@@ -41,7 +42,7 @@ class TooLarge(LimitError):
 
 
 def masks_fit(lumping: Lumping) -> bool:
-    return 2 <= len(lumping.nodes) <= MASK_NODES.value
+    return LEAST_NODES <= len(lumping.nodes) <= MASK_NODES.value
 
 
 def chain_fits(lumping: Lumping) -> bool:
@@ -65,9 +66,7 @@ def require_fit(lumping: Lumping, masks: bool) -> None:
     raise TooLarge(text)
 
 
-def exactly(
-    lumping: Lumping, request: Request, on_chain: Callable[[], Any], on_masks: Callable[[], Any] | None
-) -> Any:
+def exactly(lumping: Lumping, request: Request, on_chain: Callable[[], Any], on_masks: Callable[[], Any] | None) -> Any:
     """Take the quicker way. Where sweeps fail and the chain fits, it has the last word."""
     on_masks = on_masks if masks_allowed(request) else None
     require_fit(lumping, on_masks is not None)

@@ -33,9 +33,7 @@ _REMEDY = 'Ask for less with rtol, or use method="elimination" (up to about 15 n
 class MaskQuestions:
     """For the nodes of `lumping`, whose groups play no part."""
 
-    def __init__(
-        self, model: NetworkSIS, lumping: Lumping, request: Request, backwards: bool = False
-    ) -> None:
+    def __init__(self, model: NetworkSIS, lumping: Lumping, request: Request, backwards: bool = False) -> None:
         self.model, self.lumping, self.request, self.backwards = model, lumping, request, backwards
         self.count = len(lumping.nodes)
         self.groups = list(lumping.nodes[:, None])
@@ -47,11 +45,7 @@ class MaskQuestions:
         if question == "stationary":
             return self.stationary
         # The sweeps need every state to be reached, as all are from the greatest state of the start.
-        if (
-            full is not None
-            and not self.model.epsilon
-            and (len(full.pieces) > 1 or not full.pieces[0].stored[-1])
-        ):
+        if full is not None and not self.model.epsilon and (len(full.pieces) > 1 or not full.pieces[0].stored[-1]):
             return None
         if question == "stopped" and details.get("rate"):
             return partial(self.stopped, details["rate"])
@@ -83,9 +77,7 @@ class MaskQuestions:
     def stationary(self) -> NetworkLaw:
         """The time in each state for each unit of time with no one infected, over their sum."""
         alone = Masses.ones_at(self.count, [2**node for node in range(self.count)])
-        found = self._chain().solve_left(
-            Masses(alone.colours, alone.units * real(self.model.epsilon)), self.aim / 2
-        )
+        found = self._chain().solve_left(Masses(alone.colours, alone.units * real(self.model.epsilon)), self.aim / 2)
         law = Masses(found.masses.colours, found.masses.units / (1 + found.total)).by_mask()
         law[:1] = Vector.full(1, 1 / (1 + found.total))
         return self._law(law, compound(found.error, found.error))
@@ -123,9 +115,7 @@ class MaskQuestions:
     def _law(self, weights: Vector, error: Real, **facts: Any) -> NetworkLaw:
         full = FullLaw(self.model.nodes, (Piece.of(self.groups, weights),))
         ends = not self.model.epsilon
-        return self._checked(
-            NetworkLaw._of(full, error, method=METHOD, guarantee="estimated", ends=ends, **facts)
-        )
+        return self._checked(NetworkLaw._of(full, error, method=METHOD, guarantee="estimated", ends=ends, **facts))
 
     def _checked(self, answer: Any) -> Any:
         return check(answer, self.request, _REMEDY)

@@ -97,9 +97,7 @@ def _meet(law: np.ndarray, missing: np.ndarray, size: int, stride: int) -> Any:
         for count in range(size + 1):
             for state in range(base + count * stride, base + (count + 1) * stride):
                 if count < size:
-                    block = add(
-                        block, mul(mul(law[state + stride], missing[state]), (count + 1) / (size - count))
-                    )
+                    block = add(block, mul(mul(law[state + stride], missing[state]), (count + 1) / (size - count)))
                 if state % _BLOCK == 0:
                     total, block = add(total, block), like(0.0, law)
                 missing[state] = mul(missing[state], law[state])
