@@ -5,6 +5,7 @@ from math import comb, factorial
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 import twins
 from mpmath import mp, mpf
 from twins import check
@@ -196,3 +197,16 @@ def test_rates_outside_the_range_of_a_double():
         2 * Fraction(1e308),
         1e-30,
     )
+
+
+def test_a_long_descent_through_classes_of_nearly_one_rate():
+    """Copies of one chain in a row, each ending a little faster than the last. Their weights are a product."""
+    count, onward = 40, 2.0**-6
+    own, own_exits = twins.living_part(*twins.sis_rates(12, 2))
+    extra = np.arange(count) * 2.0**-14
+    rates = sp.kronsum(own, sp.diags_array(np.full(count - 1, onward), offsets=1))
+    exits = np.add.outer(extra + onward * (np.arange(count) == count - 1), own_exits).ravel()
+    law = fo.quasi_stationary(fo.Chain(rates, exits=exits, start=0))
+    weights = np.r_[1, np.cumprod(onward / extra[1:])]
+    truth = np.outer(weights / weights.sum(), fo.quasi_stationary(fo.SIS(12, r0=2)).probabilities).ravel()
+    np.testing.assert_allclose(law.probabilities, truth, rtol=1e-11, atol=0)

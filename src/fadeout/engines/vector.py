@@ -53,6 +53,8 @@ def to_real(number: Any, bits: int) -> Real:
         return context.ldexp(number.real, int(number.imag))
     if isinstance(number, int | float):
         return context.mpf(number)
+    if not number.is_finite():
+        return context.mpf(float(number))
     mantissa, exponent = number.man_exp()
     return context.ldexp(int(mantissa), int(exponent))
 

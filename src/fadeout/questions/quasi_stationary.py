@@ -48,9 +48,7 @@ def quasi_stationary(
     >>> f"{law.mean():.6f} infected, decaying at {law.decay_rate:.6e}"
     '498.993923 infected, decaying at 8.228860e-84'
     """
-    request = read_options(
-        "quasi_stationary", model, rtol, digits, method, rng, workers, progress, methods=METHODS
-    )
+    request = read_options("quasi_stationary", model, rtol, digits, method, rng, workers, progress, methods=METHODS)
     return ask(model, request, solve)
 
 
@@ -62,11 +60,7 @@ def solve(process: Process, request: Request) -> Distribution:
 
 def _attempt(process: Process) -> Distribution:
     living = dying(process)
-    if (
-        process.stay is not None
-        and living.classes()[0] == living.size
-        and not (process.stay[process.alive] != 0).any()
-    ):
+    if process.stay is not None and living.classes()[0] == living.size and not (process.stay[process.alive] != 0).any():
         raise InputError("This chain surely ends within a fixed number of steps: ask transient instead.")
     if living.classes()[0] == 1:
         pair = eigenpair(living)
@@ -77,9 +71,7 @@ def _attempt(process: Process) -> Distribution:
     indices = np.flatnonzero(~process.ended)
     if len(indices) > len(law):
         law = law.scattered(len(indices), process.alive[indices])
-    return Distribution(
-        process.space, indices, law, error, method=rate.method, guarantee=guarantee, decay_rate=rate
-    )
+    return Distribution(process.space, indices, law, error, method=rate.method, guarantee=guarantee, decay_rate=rate)
 
 
 class _Limit:
@@ -163,7 +155,7 @@ def _solve_at(rates: Rates, rate: Estimate, x: Vector) -> tuple[Vector, Real, Gu
         raise Unresolved("Two classes of states decay at rates too close to tell apart") from None
     y = factor.solve_left(x)
     slope = factor.solve_left(y).ratio_range(y)[1] * rate.value
-    return y, compound(factor.error, 2 * slope * compound(rate.error, factor.error)), factor.guarantee
+    return y, compound(factor.error, slope * compound(rate.error, factor.error)), factor.guarantee
 
 
 def _depths(rates: Rates, slow: np.ndarray) -> np.ndarray:

@@ -43,8 +43,9 @@ class Elimination:
 
     @property
     def growth(self) -> Real:
-        """How far below zero a chance of exit has gone, which only a negative shift can cause."""
-        return -min((to_real(least, self._bits) for _, least in self._outcomes.values()), default=0)
+        """The most that a negative exit has outweighed its pivot, which only a negative shift can cause."""
+        growths = [to_real(growth, self._bits) for _, growth in self._outcomes.values()]
+        return max(growths, default=0)
 
     def factor(self) -> Any:
         """Fill `store`. If a pivot is not positive, stop and return it."""

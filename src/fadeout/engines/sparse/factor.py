@@ -44,7 +44,7 @@ class Similarity:
 
 
 class Swamped(ArithmeticError):
-    """Negative exits made chances grow so large that the pivots have no digits left."""
+    """Negative exits cancelled so much of the pivots that too few digits are left."""
 
     def __init__(self, growth: Real) -> None:
         self.growth = growth
@@ -98,7 +98,7 @@ class SparseFactor(Factor):
         elimination = Elimination(analysis, rates, exits[analysis.states], zero, one, bits)
         pivot = elimination.factor()
         self.growth = elimination.growth
-        if self.growth * roundoff(bits) > 1e-5:
+        if self.growth * roundoff(bits) > (1e-5 if pivot is None else 1e-9):  # a failure is believed less readily
             raise Swamped(self.growth)
         if pivot is not None and (rates.dtype != float or pivot < 0):
             raise Singular

@@ -7,6 +7,7 @@ and every update adds a product of non-negative numbers, so nothing cancels. (A 
 column negative.) The diagonal, a state's way back to itself, is never read.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from .lanes import LANES
 
 STRIP = 256  # rows of the parent's update that are made at once
 _PANEL = 16  # pivots that are eliminated by loops, between products
-_ROW = _PANEL + LANES  # a panel's row and its exit, in whole vectors
+_ROW = _PANEL + LANES  # a panel's row and its two further columns, in whole vectors
 
 
 def work_size(widest: int) -> int:
@@ -47,20 +48,17 @@ def eliminate(
     """For the fronts `first` to `last`: eliminate the `pivots` if asked, then make these `strips` of the update.
 
     Rows for a parent among them go to `inbox`, and the others to `outbox`. Returns the first pivot that is not
-    positive, or one; and the least chance of exit in W, or zero if none is below it.
+    positive, or one; and the growth: the most that a negative exit has outweighed its pivot.
     """
-    least = zero
+    growth = zero
     for f in range(first, last + 1):
         front = fronts[f]
         k, b, top = front["pivots"], front["width"], front["store"]
         if pivots:
             _assemble(fronts, f, slots, moves, places, rates, exits, store, inbox, zero)
-            pivot = _invert(store, top, k, k + b + 1, work, zero, one)
+            pivot, growth = _invert(store, top, k, k + b + 1, work, growth, zero, one)
             if not less(zero, pivot):
-                return pivot, least
-            for p in range(1, k + 1):
-                if less(store[top + p * (k + b + 1) - 1], least):
-                    least = store[top + p * (k + b + 1) - 1]
+                return pivot, growth
         out = inbox if front["parent"] <= last else outbox
         for row in range(strips[0] * STRIP, min(strips[1] * STRIP, b), STRIP):
             rows, side, post = min(STRIP, b - row), top + k * (k + b + 1), front["post"] + row * (b + 1)
@@ -75,7 +73,7 @@ def eliminate(
                 False,
             )
             _pass_on(fronts, f, slots, inbox, out, k + row, k + row + rows)
-    return one, least
+    return one, growth
 
 
 @part
@@ -150,13 +148,15 @@ def _count_below(slots: np.ndarray, edge: int, width: int, bound: int) -> int:
 
 
 @part
-def _invert(store: np.ndarray, top: int, k: int, length: int, work: np.ndarray, zero: Any, one: Any) -> Any:
-    """Turn [F, B] into [G, W], a panel of pivots at a time. Returns a pivot that is not positive, or one."""
+def _invert(
+    store: np.ndarray, top: int, k: int, length: int, work: np.ndarray, growth: Any, zero: Any, one: Any
+) -> tuple[Any, Any]:
+    """Turn [F, B] into [G, W], a panel of pivots at a time. Returns as `eliminate` does."""
     square = _PANEL * _ROW
     rows, columns = 2 * square, 2 * square + _PANEL * length
     for begin in range(0, k, _PANEL):
         n, panel = min(_PANEL, k - begin), top + begin * length
-        # The panel alone, with all that lies beyond it as its exit.
+        # The panel alone, with one column for all the states beyond it, and one for the exit.
         for p in range(n):
             row = panel + p * length + begin
             for q in range(_ROW):
@@ -164,10 +164,11 @@ def _invert(store: np.ndarray, top: int, k: int, length: int, work: np.ndarray, 
             for q in range(n):
                 work[np.uint64(p * _ROW + q)] = store[np.uint64(row + q)]
                 store[np.uint64(row + q)] = one if p == q else zero
-            work[p * _ROW + n] = summed(length - begin - n, store, row + n, zero)
-        pivot = _invert_panel(work, n, zero, one)
+            work[p * _ROW + n] = summed(length - begin - n - 1, store, row + n, zero)
+            work[p * _ROW + n + 1] = store[row - begin + length - 1]
+        pivot, growth = _invert_panel(work, n, growth, zero, one)
         if not less(zero, pivot):
-            return pivot
+            return pivot, growth
         for p in range(n):
             for q in range(n):
                 work[np.uint64(square + q * n + p)] = work[np.uint64(p * _ROW + q)]
@@ -180,20 +181,24 @@ def _invert(store: np.ndarray, top: int, k: int, length: int, work: np.ndarray, 
             gemm((k, length, n), work, (columns, k), work, (rows, length), store, (top, length), True)
         for t in range(n * length):
             store[np.uint64(panel + t)] = work[np.uint64(rows + t)]
-    return one
+    return one, growth
 
 
 @part
-def _invert_panel(work: np.ndarray, n: int, zero: Any, one: Any) -> Any:
-    padded = (n + LANES) // LANES * LANES
+def _invert_panel(work: np.ndarray, n: int, growth: Any, zero: Any, one: Any) -> tuple[Any, Any]:
+    padded = (n + 1 + LANES) // LANES * LANES
     for p in range(n):
         row, pivot = p * _ROW, zero
-        for q in range(p + 1, n + 1):
+        for q in range(p + 1, n + 2):
             pivot = add(pivot, work[np.uint64(row + q)])
+        if less(work[row + n + 1], zero):
+            ratio = div(work[row + n + 1], pivot) if pivot != zero else mul(one, math.inf)
+            ratio = mul(ratio, -1.0) if less(ratio, zero) else ratio
+            growth = ratio if less(growth, ratio) else growth
         if not less(zero, pivot):
-            return pivot
+            return pivot, growth
         work[row + p], inverse = zero, div(one, pivot)
-        for q in range(n + 1):
+        for q in range(n + 2):
             work[np.uint64(row + q)] = mul(work[np.uint64(row + q)], inverse)
         for i in range(n):
             rate = work[np.uint64(i * _ROW + p)]
@@ -201,4 +206,4 @@ def _invert_panel(work: np.ndarray, n: int, zero: Any, one: Any) -> Any:
                 axpy(padded, rate, work, row, work, i * _ROW)
                 work[np.uint64(i * _ROW + p)] = mul(rate, inverse)
         work[row + p] = inverse
-    return one
+    return one, growth

@@ -1,8 +1,8 @@
 """Factoring A - sigma without losing the form (Alfa, Xue and Ye).
 
 After a solve A y = v, the chain with the rates R_ij y_j / y_i and the exits v_i / y_i - sigma is similar to
-A - sigma. Where no exit is negative, it is eliminated without subtraction like any other. Negative exits make some
-chances of leaving a front exceed 1, and the pivots then cancel by as much as that growth. So a factor with growth is
+A - sigma. Where no exit is negative, it is eliminated without subtraction like any other. Negative exits grow as
+states are eliminated, and the pivots then cancel by as much as that growth. So a factor with growth is
 used only to find the next v, by inverse iteration, which removes it. Where the growth would swamp even that, sigma is
 reached in steps.
 """
