@@ -19,7 +19,7 @@ from ...models.process import Process
 from ...models.reactions.lattice import Lattice
 from .region import LEAST_GROWTH, Region, sample
 
-Scale: TypeAlias = Literal["end", "moves", "start"]  # the flow to the end, all moves made, or the chance 1
+Scale: TypeAlias = Literal["end", "moves", "start"]  # the flow to the end, the time to settle, or the chance 1
 
 _OVERSHOOT = 1.2  # a little too far costs less than another round
 _SOURCES = 4  # the most resting places that get a solve of their own
@@ -100,7 +100,8 @@ class Guide:
                 ends = np.flatnonzero(~passing[: self.sinks[0]])
                 unit = flow[ends].sum() + source[ends].sum()
             elif scale == "moves":
-                unit = spent.dot(self.totals)
+                # The law settles in about as many moves as a random walk takes to cross its bulk.
+                unit = spent.dot(self.totals) / max(np.ptp(self.lattice.counts, axis=0).max() / 10, 1) ** 2
             self.measured &= bool(unit)
             self.times = self.times + spent / (unit or 1)
             self.flows = self.flows + flow[self.sinks] / (unit or 1)

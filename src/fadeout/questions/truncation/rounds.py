@@ -22,6 +22,7 @@ from ...models.process import Process
 from ...models.reactions.lattice import Lattice, explore
 from ...models.reactions.system import System
 from ...results.counts import named
+from ...results.distribution import Distribution
 from ..request import Request
 from . import answers
 from .far_field import FARTHEST, landmarks, survey
@@ -36,7 +37,7 @@ _LONG_RUN = ("stationary", "spectral_gap", "spectrum")
 _CURVES = ("cdf", "sf", "pdf", "logcdf", "logsf", "logpdf", "ppf", "isf")
 _MOMENTS = 1e-6  # moments weigh what crosses the edge by its distance, so this share of the aim may cross
 _ENTRYWISE = 2000  # the most states on which a law in time is found entry by entry, tails and all
-_PATIENCE = 3  # rounds in which the curve of a growing population may fail to settle further
+_PATIENCE = 3  # rounds in which a law, or the curve of a growing population, may show no sign of settling
 
 
 @dataclass(frozen=True)
@@ -141,6 +142,11 @@ class Truncation:
             return None, region.covering(slow), None
         if final is not None:
             return final, region, None
+        if isinstance(answer, Distribution) and min([0, *self.changes][-_PATIENCE:]) > 0.3:
+            raise InputError(
+                f"The law does not settle, and moves out with the edge, last on {lattice.describe()}: "
+                "in the long run some count can grow for ever. Give limits, or ask transient."
+            )
         grown, growth = guide.grown(min(target, guide.lost / 30 or target)) if explained else region.widened(lattice)
         return None, grown, _Round(answer, guide.lost, growth)
 
