@@ -9,7 +9,7 @@ from mpmath import mp
 from network_reference import Reference
 
 import fadeout as fo
-from fadeout.questions.network_sensitivity import elasticities
+from fadeout.questions.network.sensitivity import elasticities
 from fadeout.questions.request import Request
 from fadeout.results import full_law
 

@@ -42,6 +42,12 @@ def test_a_weak_bridge(weight):
     compare(fo.NetworkSIS(barbell(weight), beta=3, weight="w", start=[1]))
 
 
+@pytest.mark.parametrize(("beta", "weight"), [(0.5, 1e-5), (1e-9, 1), (1e-13, 1)])
+def test_eigenvalues_that_nearly_meet_do_not_spoil_the_rate(beta, weight):
+    model = fo.NetworkSIS(barbell(weight, 6, 6), beta=beta, weight="w")
+    agree(fo.decay_rate(model, method="sweeps"), fo.decay_rate(model, method="elimination"))
+
+
 def test_a_node_that_is_seldom_cured():
     graph = nx.complete_bipartite_graph(4, 8)
     compare(fo.NetworkSIS(graph, beta=0.5, delta=dict.fromkeys(graph, 1) | {11: 1e-7}))
@@ -57,7 +63,7 @@ def test_a_directed_weighted_graph_without_twins():
 def test_a_slow_mode_that_the_groups_miss_is_not_passed_off(monkeypatch):
     monkeypatch.setattr("fadeout.engines.sweeps.masks.communities", lambda _, cure, __: np.zeros(len(cure), int))
     model = fo.NetworkSIS(barbell(1e-20), beta=1e4, weight="w", start=[1])
-    with pytest.raises(fo.FadeoutError, match="relative error|too far apart"):
+    with pytest.raises(fo.FadeoutError, match="did not settle"):
         fo.extinction_time(model, method="sweeps").mean()
 
 

@@ -22,7 +22,7 @@ T = TypeVar("T")
 DEFAULT_TOLERANCE = Fraction(1, 10**6)
 
 # Kinds of model that are not one finite chain. Each module has `METHODS` and `answer(model, request, solve)`.
-_ROUTES = {"Population": "population_route", "NetworkSIS": "network_route"}
+_ROUTES = {"Population": "truncation.route", "NetworkSIS": "network.route"}
 
 
 @dataclass(frozen=True)

@@ -100,7 +100,7 @@ def _of_network(model: Any, request: Request) -> Sensitivities:
             "Sensitivities are not available from a statistical method: leave method out, on a network small "
             "enough to solve exactly, or sweep decay_rate over the parameter."
         )
-    from ..questions.network_sensitivity import elasticities
+    from ..questions.network.sensitivity import elasticities
 
     found, arcs = elasticities(model, request), model._arcs
     rate = found.rate._labelled(found.method, found.guarantee)

@@ -40,6 +40,7 @@ def leading(chain: Rates, guess: Vector) -> tuple[Real, Vector]:
     This is inverse iteration with Noda's shifts. It bounds no error: the sweeps around it judge the result.
     """
     factor, shift, spread, x = eliminate(chain), real(0), real(1), guess
+    stuck = 0
     for step in range(100):
         y = factor.solve_left(x)
         least, greatest = x.ratio_range(y)
@@ -52,6 +53,7 @@ def leading(chain: Rates, guess: Vector) -> tuple[Real, Vector]:
                 continue
             except Singular:  # the shift is within rounding of the rate
                 pass
-        if spread <= 1e-15 or (slow and spread < 1e-13):
+        stuck += slow  # eigenvalues that rounding cannot part
+        if spread <= 1e-15 or (slow and spread < 1e-13) or stuck > 2:
             break
     return x.dot(chain.exits), x

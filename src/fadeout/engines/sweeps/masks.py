@@ -118,7 +118,15 @@ class MaskChain:
         """The decay rate, known to be at most `ceiling`, and its left eigenvector, which must be positive."""
         return self._settle(None, -min(ceiling / self.speed, self.cure.min()), aim)
 
-    def _settle(self, source: Masses | None, shift: float, aim: float) -> Solution:
+    def least_rate(self, aim: float) -> tuple[Real, float]:
+        """The decay rate of a strongly connected graph, and its relative error."""
+        cure = self.cure.min()
+        if (spread := self.infection.sum(axis=1).max() / cure) < aim / 4:  # no more can infection slow the decay
+            return real(cure) * self.speed * (1 - spread / 2), spread + 4 * float(roundoff())
+        found = self._settle(None, -cure, aim, for_rate=True)
+        return found.rate, found.rate_error
+
+    def _settle(self, source: Masses | None, shift: float, aim: float, for_rate: bool = False) -> Solution:
         """Sweep with few cells, whose chain costs next to nothing; then, if that is too slow, with many."""
         first = min(max(2**self.nodes // 4096, 64), 512)
         sweeps, error = 0, math.inf
@@ -128,9 +136,10 @@ class MaskChain:
             settling = Settling(cycle, patience)
             error, sweeps, gain = settling.settle(aim), sweeps + settling.cycles, settling.gain
             del settling
-            if error <= max(aim, 1e-11):
+            found = cycle.solution(error, gain, sweeps)
+            if (found.rate_error if for_rate else error) <= max(aim, 1e-11):
                 break
-        return cycle.solution(error, gain, sweeps)
+        return found
 
 
 class _Cycle:

@@ -1,1 +1,1 @@
-"""The exact methods for a network: its components, its chain of counts, and sweeps on bit masks."""
+"""Questions on a network: the choice of method, its components, its chain of counts, and sweeps on bit masks."""

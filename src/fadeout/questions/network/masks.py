@@ -22,12 +22,12 @@ from ...models.network import NetworkSIS
 from ...results.estimate import Estimate
 from ...results.full_law import FullLaw, Piece
 from ...results.network_law import NetworkLaw
-from ..gate import check
+from ..gate import check, error_of
 from ..request import Request
 
 METHOD = "matrix-free sweeps"
 
-_REMEDY = 'Ask for less with rtol, or use method="elimination" (up to about 15 nodes) or method="splitting"'
+_REMEDY = 'Ask for less with rtol, or use method="elimination" (up to about 15 nodes)'
 
 
 class MaskQuestions:
@@ -55,7 +55,7 @@ class MaskQuestions:
         return (lambda: self._checked(self._moments(order, self.aim / order)[-1])) if order else None
 
     def decay_rate(self) -> Estimate:
-        return self._checked(self._rate(self._chain().leading_left(self.aim)))
+        return self._checked(Estimate._around(*self._chain().least_rate(self.aim), METHOD, "estimated"))
 
     def quasi_stationary(self, ceiling: Real = math.inf) -> NetworkLaw:
         """For nodes that the slowest strong component, whose rate is at most `ceiling`, all leads to."""
@@ -118,4 +118,9 @@ class MaskQuestions:
         return self._checked(NetworkLaw._of(full, error, method=METHOD, guarantee="estimated", ends=ends, **facts))
 
     def _checked(self, answer: Any) -> Any:
+        if not error_of(answer) < 1:
+            raise AccuracyError(
+                "The sweeps did not settle: parts of this network are too weakly tied, or decay too nearly alike. "
+                'Use method="elimination" (up to about 15 nodes), or ask for each part by itself.'
+            )
         return check(answer, self.request, _REMEDY)

@@ -4,19 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, LimitError
-from .._precision import real
-from ..engines.vector import Vector
-from ..models.lumping import Lumping
-from ..models.network import NetworkSIS
-from ..results.estimate import Estimate
-from ..results.full_law import FullLaw, Piece
-from ..results.network_law import NetworkLaw
-from .gate import check
-from .network import decay
-from .network.exact import Solve, TooLarge, chain_fits, exactly, masks_allowed, masks_fit, started, translated
-from .network.masks import MaskQuestions
-from .request import Request
+from ..._errors import InputError, LimitError
+from ..._precision import real
+from ...engines.vector import Vector
+from ...models.lumping import Lumping
+from ...models.network import NetworkSIS
+from ...results.estimate import Estimate
+from ...results.full_law import FullLaw, Piece
+from ...results.network_law import NetworkLaw
+from ..gate import check
+from ..request import Request
+from . import decay
+from .exact import Solve, TooLarge, chain_fits, exactly, masks_allowed, masks_fit, started, translated
+from .masks import MaskQuestions
 
 METHODS = ("exact", "lumping", "splitting")
 
@@ -41,7 +41,7 @@ def _answer(model: NetworkSIS, request: Request, solve: Solve) -> Any:
             return check(found, request) if isinstance(found, NetworkLaw) else found
     if not _can_split(model, request):
         raise InputError(f"Splitting cannot give {_spoken(request.question)} here. {_others(model)}")
-    from . import splitting
+    from .. import splitting
 
     return splitting.answer(model, request)
 
@@ -110,7 +110,7 @@ def _all_healthy(model: NetworkSIS) -> NetworkLaw:
 
 
 def _splittable(model: NetworkSIS) -> tuple[str, ...]:
-    from . import splitting
+    from .. import splitting
 
     return () if model.epsilon else splitting.QUESTIONS
 

@@ -13,22 +13,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import _progress
-from .._errors import AccuracyError, InputError
-from .._precision import compound, real, roundoff
-from ..engines.vector import Vector
-from ..models.lumping import Lumping
-from ..models.network import NetworkSIS
-from ..results.estimate import Estimate, Guarantee, weakest
-from ..results.full_law import Piece
-from ..results.network_law import NetworkLaw
-from . import quasi_stationary
-from .network.decay import components, slowest_parts
-from .network.exact import TooLarge, exactly, translated
-from .network.masks import MaskQuestions
-from .network.overlaps import overlaps
-from .network_route import refusal, require_sense
-from .request import Request
+from ... import _progress
+from ..._errors import AccuracyError, InputError
+from ..._precision import compound, real, roundoff
+from ...engines.vector import Vector
+from ...models.lumping import Lumping
+from ...models.network import NetworkSIS
+from ...results.estimate import Estimate, Guarantee, weakest
+from ...results.full_law import Piece
+from ...results.network_law import NetworkLaw
+from .. import quasi_stationary
+from ..request import Request
+from .decay import components, slowest_parts
+from .exact import TooLarge, exactly, translated
+from .masks import MaskQuestions
+from .overlaps import overlaps
+from .route import refusal, require_sense
 
 
 @dataclass(frozen=True)
