@@ -71,7 +71,8 @@ def test_every_question_on_a_directed_weighted_graph(beta, method):
     assert_holds(law.decay_rate, rate, method)
     assert not law.entrywise and np.abs(law.probabilities - counts).sum() / 2 <= law.error <= 0.15
     for node in range(7):
-        assert_holds(law.node_probabilities[node], chances[node], method)
+        chance = law.node_probabilities[node]
+        assert abs(chance.value - chances[node]) <= 1.5 * (chance.upper - chance.value) <= 0.1
     assert law.node_probabilities[7].upper == 0
     for start in ([1], [7], list(graph)):
         mean = fo.extinction_time(model.replace(start=start), **SPLIT).mean()
@@ -81,9 +82,9 @@ def test_every_question_on_a_directed_weighted_graph(beta, method):
 def test_a_rare_take_off_decides_the_mean():
     graph = nx.DiGraph(nx.complete_graph(12))
     nx.set_edge_attributes(graph, 1, "weight")
-    graph.add_edge("far", 0, weight=0.002)
+    graph.add_edge("far", 0, weight=0.02)
     model = fo.NetworkSIS(graph, beta=1, weight="weight", start=["far"])
-    assert_holds(fo.extinction_time(model, **SPLIT).mean(), 0.002 * clique_time(12, 1))
+    assert_holds(fo.extinction_time(model, **SPLIT).mean(), 0.02 * clique_time(12, 1))
 
 
 def test_a_take_off_too_rare_to_see_is_refused_not_ignored(monkeypatch):

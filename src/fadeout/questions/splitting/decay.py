@@ -22,7 +22,8 @@ from ..simulate import infection_matrix
 from .pool import GROUPS, Pool, birth_death_rate
 from .study import Effort, Study
 
-_FIRST_LOOK = 0.25  # the tolerance at which components are first compared
+_ROUGH = 0.25  # the tolerance at which components are first compared
+_LOOKS = 4  # a family lasts long enough to forget its state at least so many times
 
 
 @dataclass
@@ -57,7 +58,7 @@ def quasi_stationary(model: NetworkSIS, tolerance: float, effort: Effort) -> Net
     def errors(pool: Pool) -> tuple[float, float, np.ndarray]:
         """Of the rate, of the law in total variation, and of each node's chance."""
         counts, chances = (student(GROUPS) * standard_error(each) for each in (pool.law, pool.chances))
-        unseen = 3 / pool.families  # what no family came upon
+        unseen = 3 / (_LOOKS * pool.families)  # what no family came upon
         return (
             pool.radius(pool.rate, RISK),
             counts.sum() / 2 + unseen * (not pool.law[0, 1:].all()),
@@ -99,7 +100,7 @@ def _slowest(model: NetworkSIS, tolerance: float, effort: Effort) -> list[_Rival
             known[key].copies += 1
             continue
         rival = known[key] = _Rival(part, Study(block, cure[part], effort))
-        rival.refine(tolerance if len(parts) == 1 else max(tolerance, _FIRST_LOOK))
+        rival.refine(tolerance if len(parts) == 1 else max(tolerance, _ROUGH))
         ceiling = min(ceiling, rival.rate.upper * (1 + rival.rate.error))
     rivals = [rival for rival in known.values() if rival.rate.lower / (1 + rival.rate.error) <= ceiling]
     for rival in rivals:  # the least of several estimates tends to be too low, so they share the risk

@@ -17,7 +17,7 @@ from ..._limits import Limit
 from ..._workers import ordered_map
 from ...engines.cores import thread_count
 from ...engines.simulation.contagion import weave
-from ...engines.simulation.families import DEPTH, TILT, Replica, Tally, deepest, follow
+from ...engines.simulation.families import DEPTH, TILT, TIME, Replica, Tally, deepest, follow
 from ...engines.simulation.gauge import gauge_of
 from ...engines.simulation.guide import CROWD, learn, plain_guide, remember
 from ...engines.simulation.schedule import Losses, doublings, plan
@@ -31,6 +31,7 @@ BUDGET = Limit("FADEOUT_MAX_SPLITTING_STEPS", 10_000_000_000, "simulation steps"
 _DEEPEST = 930  # the weights are doubles
 _DELAYS = 36  # the horizon, in times that the way down takes
 _FLUX_ERROR = 0.15  # extinctions themselves must be this well sampled, or a way down may have been missed
+_NOISE = 8  # n recoveries to an error e take at least this many times (n / e)**2 steps, as measured
 _TASK = 2e7  # steps
 
 
@@ -155,17 +156,20 @@ class Study:
         if losses(horizon) > (0.5 if was_plain else 1):  # short-lived: extinction needs no help
             self.guide[:, [DEPTH, TILT]] = 0
             self.lessons += 1
+        elif was_plain and _is_falling(self.memory):
+            horizon *= 2
         elif (lesson := learn(self.gauge, self.memory, horizon)) is None:
             self.work *= 2
             horizon *= 1 if self.memory.work[2] or not was_plain else 1.5
         else:
-            if (depth := deepest(lesson.guide)) > _DEEPEST:
+            if deepest(lesson.guide) > _DEEPEST:
                 raise AccuracyError(
                     "The decay rate is below about 1e-270, beyond the reach of splitting: "
                     "use a smaller graph, or extrapolate with fadeout.theory.lifetime_constant."
                 )
-            if depth > 20 and lesson.frontier:  # the way down has so many steps, and each adds its noise
-                self.effort.require((lesson.usual / tolerance) ** 2, f"some {lesson.usual:.0f} nodes must recover")
+            if lesson.frontier and lesson.usual > 100:  # each recovery on the way down adds its noise
+                least = _NOISE * (lesson.usual / min(tolerance, _FLUX_ERROR)) ** 2
+                self.effort.require(least, f"the equal of {lesson.usual:,.0f} nodes must recover at once")
             stalled = lesson.frontier >= self.frontier > 0
             self.work = max(self.work * (1.5 if stalled else 1), 20 * lesson.usual**2)
             self.guide, self.frontier = lesson.guide, lesson.frontier
@@ -205,6 +209,13 @@ class Study:
             finished &= whole
             self.effort.spend(tally.work[0])
         return tallies, finished
+
+
+def _is_falling(tally: Tally) -> bool:
+    """Whether the number infected is still coming down from the start."""
+    times = tally.counts[..., TIME]
+    early, late = times @ np.arange(times.shape[1]) / times.sum(axis=1)
+    return bool(late < 0.93 * early)
 
 
 def _sum(tallies: Iterable[Tally]) -> Tally:
