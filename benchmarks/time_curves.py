@@ -71,9 +71,9 @@ def curve(size):
 def stop(nodes):
     heading(f"The law at an exponential time of rate 0.001, SIS on {nodes:,} nodes")
     ours, peer = (timed(lambda job=job: job(nodes, 0.001), repeats=9) for job in (prevalence, prevalence_by_scipy))
-    truth = fo.stopped(fo.SIS(nodes, r0=2, start=1), rate=0.001, digits=20).mean()
-    report("fadeout", ours.seconds, relative_error(ours.result.mean(), truth))
-    report("solve_banded", peer.seconds, relative_error(peer.result @ np.arange(nodes + 1), truth))
+    apart = float(relative_error(peer.result @ np.arange(nodes + 1), ours.result.mean()))
+    report("fadeout", ours.seconds, note=f"each entry proved to {ours.result.error:.2g}")
+    report("solve_banded", peer.seconds, note=f"the means differ by {apart:.2g}")
     ratio("times faster", peer.seconds / ours.seconds, at_least=1)
 
 

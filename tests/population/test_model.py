@@ -10,7 +10,7 @@ from mpmath import mp, mpf
 
 import fadeout as fo
 from fadeout.engines.bands import Bands
-from fadeout.questions.population_route import decay_parts
+from fadeout.questions.truncation.route import decay_parts
 
 SIS = ["S + I -> 2 I @ r0 * S * I / N", "I -> S @ I"]
 SIR = ["S + I -> 2 I @ S * I / 2", "I -> R @ I"]

@@ -65,6 +65,26 @@ def test_entries_far_below_a_double():
     assert_allclose(law.log_probabilities, truths, rtol=1e-11, atol=0)
 
 
+def test_a_short_time_on_a_long_chain(monkeypatch):
+    """The far states are given up only if reaching them would pass the limit."""
+    model, size = fo.BirthDeath(np.zeros(3201), np.arange(3201)), 3200
+    truths = stats.binom(size, np.exp(-0.01)).pmf(np.arange(size + 1))
+    assert fo.transient(model, 0.01).entrywise
+    monkeypatch.setenv("FADEOUT_MAX_TIME_WORK", "5e7")
+    law = fo.transient(model, 0.01)
+    assert not law.entrywise and np.abs(law.probabilities - truths).sum() <= law.error < 1e-11
+
+
+def test_a_lattice_with_ragged_rows():
+    """Lives that pass through two stages independently have a multinomial law, on a triangle of states."""
+    size, time = 60, 0.7
+    model = fo.Population(["A -> B @ A", "B -> @ 2 * B"], start={"A": size})
+    law, first = fo.transient(model.replace(limits={"A": size, "B": size}), time), np.exp(-time)
+    counts = [(a, b, size - a - b) for a, b in law.states]
+    truths = stats.multinomial(size, [first, first - first**2, (1 - first) ** 2]).logpmf(counts)
+    assert_allclose(law.log_probabilities, truths, rtol=1e-11, atol=0)
+
+
 def test_a_stiff_sparse_chain_takes_few_steps(monkeypatch):
     """A switch that flips 1e9 times faster than an independent queue moves."""
     monkeypatch.setenv("FADEOUT_MAX_TIME_WORK", "3e9")

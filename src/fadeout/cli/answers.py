@@ -133,7 +133,7 @@ class Answers:
             self.items += [Item(key, label, time) for (_, key, label), time in zip(_QUANTILES, times, strict=True)]
 
     def _leak(self) -> None:
-        from ..questions.population_route import decay_parts
+        from ..questions.truncation.route import decay_parts
 
         with self.attempt("leak_share", "Share of it that is leak") as give:
             parts = self.ask(decay_parts)

@@ -116,7 +116,7 @@ def _binary(operation: int, a: float, da: float, b: float, db: float) -> tuple[f
     return r, (abs(r) + TINY) * (math.expm1(spread) + _LIBRARY) + TINY, a < 0 and db != 0
 
 
-@kernel
+@kernel(_nrt=False)  # it allocates nothing, and counting references would cost more than the arithmetic
 def interpret(
     code: np.ndarray, offsets: np.ndarray, k: int, state: np.ndarray, stack: np.ndarray
 ) -> tuple[float, float, bool]:
@@ -163,14 +163,14 @@ def interpret(
     return b, db * _SLACK, doubtful or not abs(b) + db < math.inf
 
 
-@kernel
+@kernel(_nrt=False)
 def value_at(code: np.ndarray, offsets: np.ndarray, k: int, state: np.ndarray, stack: np.ndarray) -> float:
     """Expression k at `state`, and zero where rounding hides its sign."""
     value, error, _ = interpret(code, offsets, k, state, stack)
     return 0.0 if abs(value) <= error < math.inf else value
 
 
-@kernel
+@kernel(_nrt=False)
 def _evaluate(
     code: np.ndarray,
     offsets: np.ndarray,

@@ -51,23 +51,26 @@ class Qd:
         self.error = compound(2 * factor.error)
 
     def enclose(self, count: int) -> list[tuple[Real, Real]]:
-        """Brackets on the `count` least eigenvalues, ascending. Each end is right to `error`."""
+        """The `count` least eigenvalues, ascending, each with a bound on its relative error."""
         SPECTRUM_WORK.check(count * self.size, f"A spectrum of {count:,} eigenvalues")
-        scale = max(each.item(each.argmax()) for each in (self.d, self.c) if len(each))
-        scale = scalars(self.bits).ldexp(1, scalars().mag(scale))
-        d, c = (np.maximum((each / scale).floats(), _FLOOR) for each in (self.d, self.c))
-        lows, highs = _brackets(d, c, count)
-        brackets = [(low * scale, high * scale) for low, high in zip(lows.tolist(), highs.tolist(), strict=True)]
-        rough = np.flatnonzero((lows == 0) | (self.bits != DOUBLE)).tolist()
-        slack = 0 if self.bits == DOUBLE else 16 * self.size * roundoff()
         if self.bits != DOUBLE:
             PRECISE_WORK.check(40 * count * self.size, "It")
-        with _progress.task("Sharpening the eigenvalues", len(rough)) as advance:
-            for index in rough:
-                low, high = brackets[index]
-                brackets[index] = self._narrow(index, low * (1 - slack), high * (1 + slack), scale)
+        context = scalars(self.bits)
+        power = context.mag(max(each.item(each.argmax()) for each in (self.d, self.c) if len(each)))
+        scale = context.ldexp(1, power)
+        d, c = (np.maximum((each / scale).floats(), _FLOOR) for each in (self.d, self.c))
+        lows, highs = _brackets(d, c, count)
+        rough = count if self.bits != DOUBLE else int((lows == 0).sum())
+        slack = real(0 if self.bits == DOUBLE else 16 * self.size * roundoff(), self.bits)
+        found = []
+        with _progress.task("Sharpening the eigenvalues", rough) as advance:
+            for index in range(rough):
+                low, high = (1 - slack) * scale * lows[index], (1 + slack) * scale * highs[index]
+                low, high = self._narrow(index, low, high, scale)
+                found.append(((low + high) / 2, compound((high - low) / (high + low), self.error)))
                 advance(1)
-        return brackets
+        error = compound((1 - lows / highs)[rough:].max(initial=0) / 2, 4 * roundoff(), self.error)
+        return found + [(context.ldexp(middle, power), error) for middle in ((lows + highs) / 2)[rough:].tolist()]
 
     def _narrow(self, index: int, low: Real, high: Real, scale: Real) -> tuple[Real, Real]:
         """Newton's method on the determinant, kept inside the bracket by bisection."""

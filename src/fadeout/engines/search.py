@@ -86,23 +86,27 @@ def _enlarged(array: np.ndarray, room: int) -> np.ndarray:
 
 @kernel(inline="always")
 def _slot(table: np.ndarray, counts: np.ndarray, wanted: np.ndarray) -> int:
-    """Where `wanted` stands in the table, or else the free slot where it belongs."""
-    mixed = np.uint64(0)
+    """Where `wanted` stands in the table, or else the free slot where it belongs.
+
+    Only a state's tile, four counts a side, is hashed, so that neighbours share a line of the cache.
+    """
+    mixed, within = np.uint64(0), 0
     for j in range(len(wanted)):
-        mixed = (mixed + np.uint64(wanted[j])) * np.uint64(0x9E3779B97F4A7C15)
+        mixed = (mixed + np.uint64(wanted[j] >> 2)) * np.uint64(0x9E3779B97F4A7C15)
         mixed ^= mixed >> np.uint64(32)
-    slot = np.int64(mixed & np.uint64(len(table) - 1))
+        within = (5 * within + (wanted[j] & 3)) & 0xFFFFFFF
+    slot = (np.int64(mixed >> np.uint64(1)) + within) & (len(table) - 1)
     while table[slot] >= 0:
         same = True
         for j in range(len(wanted)):
             same &= counts[table[slot], j] == wanted[j]
         if same:
             break
-        slot = (slot + 1) & (len(table) - 1)
+        slot = (slot + 21) & (len(table) - 1)
     return slot  # type: ignore[return-value]
 
 
-@kernel
+@kernel(_nrt=False)
 def _search(
     code: np.ndarray,
     offsets: np.ndarray,

@@ -40,6 +40,8 @@ class TridiagonalFactor(Factor):
         self.pivots = Vector.empty(rates.size, bits)
         with working(bits):
             ends = scalar(shift, bits), scalar(0, bits)
+            if bits == DOUBLE and 1e-70 < shift < 1e70 and _fastest(rates) < 1e70:
+                ends = float(shift), 0.0  # no pivot is below the shift, so plain doubles have the range
             inexact = run(_pivots, rates.up, rates.down, rates.exits, *ends, self.pivots.data)
         if inexact < 0:
             raise Singular
@@ -62,6 +64,10 @@ class TridiagonalFactor(Factor):
         with working(y.bits):
             run(_solve, above, below, self.pivots.data, x.fitted(y).data, y.data)
         return y
+
+
+def _fastest(rates: Bands) -> float:
+    return float(max(band.max(initial=0) for band in (rates.up, rates.down, rates.exits)))
 
 
 @kernel
@@ -88,6 +94,10 @@ def _solve(above: np.ndarray, below: np.ndarray, d: np.ndarray, x: np.ndarray, y
     last = len(d) - 1
     z = y[last] = div(x[last], d[last])
     for k in range(last - 1, -1, -1):
-        z = y[k] = add(div(x[k], d[k]), mul(div(above[k], d[k]), z))
+        if z != 0:  # a start law is mostly zeros, which are slow to multiply
+            z = mul(div(above[k], d[k]), z)
+        if x[k] != 0:
+            z = add(div(x[k], d[k]), z)
+        y[k] = z
     for k in range(1, last + 1):
         z = y[k] = add(y[k], mul(div(below[k - 1], d[k]), z))

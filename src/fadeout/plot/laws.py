@@ -35,6 +35,8 @@ def plot_law(law: Any, ax: Any = None, *, x: str | None = None, y: str | None = 
     sinks = [space.label(int(index)) for index in law._indices[~inside & (law.log_probabilities > -np.inf)]]
     if sinks:
         note(ax, ", ".join(f"{sink}: {law[sink]:.3g}" for sink in sinks))
+    elif log and not law.entrywise:
+        note(ax, f"rough below {law.error:.0e}")
     return ax
 
 

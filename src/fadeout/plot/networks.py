@@ -51,6 +51,6 @@ def plot_network(law: Any, ax: Any) -> Any:
                 color="white" if inside and shade < 0.6 else "black",
             )
     ax.figure.colorbar(dots, ax=ax, label="chance of being infected")
-    ax.margins(0.08)
+    ax.margins(0.12)
     ax.set_axis_off()
     return ax

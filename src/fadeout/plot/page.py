@@ -109,9 +109,7 @@ def _of_answer(model: Any, law: Any, time: Any, found: Any) -> list[Panel]:
     if law is not None:
         when = "in the long run" if time is None else "while it lasts"
         panels += [(f"What it looks like {when}", partial(of_law, log=False))]
-        panels += [
-            ("The same, with its rare states" + " and the way out" * (time is not None), partial(of_law, log=True))
-        ]
+        panels += [("Its rare states", partial(of_law, log=True))]
     if time is not None:
         panels.append(("What would change it", of_parameters))
         if hasattr(model, "_arcs") and law is not None and law.guarantee != "statistical":

@@ -18,7 +18,7 @@ def plot_sensitivities(found: Any, ax: Any = None, *, count: int = 12) -> Any:
     ax.axvline(0, color="black", linewidth=0.8)
     ax.set_yticks(rows, [literal(found._text(key), 32) for key, _ in ranked])
     low, high = values.min(initial=0), values.max(initial=0)
-    room, spare = 0.22 * (high - low or 1), max(4 - len(ranked), 0) / 2
+    room, spare = 0.3 * (high - low or 1), max(4 - len(ranked), 0) / 2
     ax.set(
         xlabel="d ln(decay rate) / d ln(value)\n← more of it prolongs      more of it shortens →",
         ylabel={"node": "cure rate of node"}.get(found._subject, found._subject),

@@ -33,10 +33,9 @@ def plot_survival(time: Any, ax: Any = None) -> Any:
     log = ax.get_xscale() == "log" or _shows_powers(ax) or (0 < _SPREAD * early < last and not shared)
     if log:
         powers = np.linspace(log10(first or early or last / 1000), log10(last) + 0.2, _POINTS)
-        if powers[-1] - powers[0] > 12:  # all that happens, happens near the ends
-            powers = np.r_[
-                np.linspace(powers[0], powers[0] + 6, 60), powers[60:-60], np.linspace(powers[-1] - 6, powers[-1], 60)
-            ]
+        if powers[-1] - powers[0] > 20:  # a fall takes only two or three of these powers
+            falls = [log10(each) + np.linspace(-3, 1.5, 30) for each in (early, median, last) if 0 < each < math.inf]
+            powers = np.unique(np.clip(np.concatenate([powers[::2], *falls]), powers[0], powers[-1]))
         times = [real(10) ** power for power in powers.tolist()]
         places = on_log_axis(ax, "x", powers)
     else:

@@ -3,14 +3,16 @@
 It needs only products with the generator, but it subtracts, so its error is absolute: a rate far below the
 rounding of the fastest state is lost. Let x be the computed law and dx its error. For any vector v, the quotient
 x A v / x v is off from the rate by exactly dx (A v - rate v) / x v. With v = 1 the quotient is the flow through the
-exits. Where that is too rough, v is the right eigenvector, found in the same way. dx is estimated from two runs
-with independent starts, which also differ where a second slow mode hides below the residual.
+exits. Where that is too rough, v is the right eigenvector, found in the same way. dx is estimated from a second run,
+with a nudged start. It also ends elsewhere if another slow mode hides below the residual.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import Any, NoReturn
 
 import numpy as np
@@ -18,7 +20,7 @@ import numpy as np
 from .. import _progress
 from .._errors import AccuracyError
 from .._limits import Limit, require_memory
-from .._precision import real
+from .._precision import Real, real
 from ..engines.krylov import restarts
 from ..engines.links import Links
 from ..engines.vector import Vector
@@ -35,6 +37,8 @@ METHODS = ("elimination", "sweeps", "arnoldi")  # those of the two questions tha
 VECTORS = 20
 _MARGIN = 30  # on the difference between the two runs
 _PATIENCE = 8  # restarts at rounding level that bring no better residual
+_NUDGE = 1e-7  # added at random to each entry of the law, to start the second run
+_AIM = 1e-9
 _UNIT = 2.0**-53
 _REMEDY = "Leave out method= for the default, elimination, which keeps its relative accuracy at any magnitude"
 
@@ -85,35 +89,48 @@ class _Runs:
             floor = self.rounding * self.unit * (np.abs(self.x) @ -matrix.diagonal())
             if not self.x @ links.exits > floor:
                 _fail(f"The decay rate is lost in the rounding of Arnoldi's method, which is about {floor:.0e}")
-            other = self._run(transposed, self.rng.standard_normal(size), advance)
-            self.doubt = _MARGIN * (np.abs(self.x - other) + self.rounding * np.abs(self.x))
-            self.rate = self._quotient(links, np.ones(size))
-            if self.rate.error > min(request.tolerance, 1e-9):
-                sharper = self._quotient(links, self._run(matrix, np.ones(size), advance))
-                self.rate = min(self.rate, sharper, key=lambda rate: rate.error)
+            apart = np.abs(self.x - self._run(transposed, self.x + _NUDGE * self.rng.standard_normal(size), advance))
+            if apart.sum() > _NUDGE / 10**4:  # some of the nudge may have stayed, so only a fresh start can tell
+                apart += np.abs(self.x - self._run(transposed, self.rng.standard_normal(size), advance))
+            self.doubt = _MARGIN * (apart + self.rounding * np.abs(self.x))
+            self.rate, aim = self._quotient(links, np.ones(size)), min(request.tolerance, _AIM)
+            if self.rate.error > aim:
+                for step, v in enumerate(self._improving(matrix, np.ones(size), advance)):
+                    if not step % 8 and self._sharpen(links, v) <= aim:
+                        return
+                self._sharpen(links, v)
 
-    def _run(self, matrix: Any, first: np.ndarray, advance: Callable[[float], None]) -> np.ndarray:
-        """Restart until the residual is at rounding level and stays there. The result adds up to 1."""
-        best, least, idle = first, math.inf, 0
-        steps = restarts(matrix.__matmul__, first, self.vectors, self.rng)
-        for _, (x, residual) in zip(range(RESTARTS.value), steps, strict=False):
+    def _improving(self, matrix: Any, first: np.ndarray, advance: Callable[[float], None]) -> Iterator[np.ndarray]:
+        """Each iterate with a better residual than the last, until that is at rounding level and stays there."""
+        least, idle = math.inf, 0
+        for x, residual in islice(restarts(matrix.__matmul__, first, self.vectors, self.rng), RESTARTS.value):
             advance(1)
             idle = 0 if residual < 0.9 * least else idle + 1
             if residual < least:
-                best, least = x, residual
+                least = residual
+                yield x
             if least <= 64 * _UNIT and idle >= _PATIENCE:
-                if not abs(total := best.sum()) > 0.5:  # a unit vector of one sign adds up to 1 or more
-                    _fail("Arnoldi's method settled on a vector that is not the slowest mode")
-                return best / total
+                return
         _fail(f"Arnoldi's method did not converge. {RESTARTS.remedy[:-1]}")
+
+    def _run(self, matrix: Any, first: np.ndarray, advance: Callable[[float], None]) -> np.ndarray:
+        """The best iterate, scaled to add up to 1."""
+        best = deque(self._improving(matrix, first, advance), maxlen=1)[0]
+        if not abs(total := best.sum()) > 0.5:  # a unit vector of one sign adds up to 1 or more
+            _fail("Arnoldi's method settled on a vector that is not the slowest mode")
+        return best / total
+
+    def _sharpen(self, links: Links, v: np.ndarray) -> Real:
+        if weight := self.x @ v:
+            self.rate = min(self.rate, self._quotient(links, v / weight), key=lambda rate: rate.error)
+        return self.rate.error
 
     def _quotient(self, links: Links, v: np.ndarray) -> Estimate:
         sources, size = links.sources(), links.size
         drops = links.values * (v[sources] - v[links.indices])  # in this form a flat v loses nothing
         image = np.bincount(sources, drops, size) + links.exits * v
         terms = np.bincount(sources, np.abs(drops), size) + links.exits * np.abs(v)
-        if not (weight := math.fsum(self.x * v)) > 0:
-            _fail("Arnoldi's method found left and right vectors of different modes")
+        weight = math.fsum(self.x * v)
         rate = math.fsum(self.x * image) / weight
         rounded = (self.rounding + float(links.product_error)) * (np.abs(self.x) @ (terms + abs(rate * v)))
         radius = (self.doubt @ np.abs(image - rate * v) + rounded) / weight

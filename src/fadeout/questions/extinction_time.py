@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, TypeVar
+
+import numpy as np
 
 from .._errors import AccuracyError, InputError
 from .._exact import whole
@@ -15,7 +17,6 @@ from ..models.process import Process
 from ..results.estimate import Estimate
 from . import moments
 from .request import Request, ask, read_options
-from .time import curves, quantiles
 from .time.times import read_chances, read_times
 
 T = TypeVar("T")
@@ -53,7 +54,12 @@ class ExtinctionTime:
     def __init__(self, model: Model, request: Request) -> None:
         self._model, self._request = model, request
         self._held: list[Factor] = []
-        self._memory = curves.Memory()
+
+    @cached_property
+    def _memory(self) -> Any:
+        from .time.curves import Memory  # the moments need none of the engines of time
+
+        return Memory()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return ExtinctionTime, (self._model, self._request)
@@ -126,7 +132,7 @@ class ExtinctionTime:
                 "ask for at most 15, or for transient(model, times, digits=...) and each law's survival."
             )
         given = read_times(times, self._model.discrete)
-        return curves.doubles(self._answers(name, given.distinct))[given.places]
+        return np.array([float(each.value) for each in self._answers(name, given.distinct)])[given.places]
 
     def _curve(self, name: str, times: Any) -> Any:
         """A curve as Estimates."""
@@ -134,7 +140,9 @@ class ExtinctionTime:
         return given.arranged(self._answers(name, given.distinct))
 
     def _answers(self, name: str, times: tuple[Any, ...]) -> list[Estimate]:
-        return self._ask(name, partial(curves.solve, self._memory), times=times) if times else []
+        from .time.curves import solve
+
+        return self._ask(name, partial(solve, self._memory), times=times) if times else []
 
     # Quantiles
 
@@ -166,7 +174,9 @@ class ExtinctionTime:
         return self.interval(1)
 
     def _quantiles(self, chances: tuple[Fraction, ...]) -> list[Estimate]:
-        return self._ask("ppf", partial(quantiles.solve, self._memory), chances=chances) if chances else []
+        from .time.quantiles import solve
+
+        return self._ask("ppf", partial(solve, self._memory), chances=chances) if chances else []
 
     def rvs(self, size: Any = None, *, rng: Any = None, random_state: Any = None) -> Any:
         """Random times, by inverting the cdf: a float, or an array of the shape `size`. A draw that never ends is

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._exact import whole
-from .._precision import DOUBLE, real
+from .._precision import DOUBLE
 from ..engines.bands import Bands
 from ..engines.qd import Qd
 from ..engines.seam import Rates
@@ -92,8 +92,4 @@ def ladder_rates(rates: Bands, count: int) -> list[Estimate]:
     """The `count` least eigenvalues of a birth-death chain that can exit from every state."""
     qd = Qd(rates)
     method = "qd counts" + (f" in {qd.bits} bits" if qd.bits != DOUBLE else "")
-    error = real(qd.error, qd.bits)
-    return [
-        Estimate((low + high) / 2, low * (1 - error), high * (1 + error), method=method, guarantee="proved")
-        for low, high in qd.enclose(count)
-    ]
+    return [Estimate._around(value, error, method, "proved") for value, error in qd.enclose(count)]

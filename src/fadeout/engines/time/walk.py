@@ -28,7 +28,8 @@ from ..vector import Vector, scalar
 _RANGE = 250  # scaled entries stay within this many bits of 1,
 _NEGLIGIBLE = 2.0**-600  # so a coefficient below this cannot reach the last bit of any
 _TILE = 1024  # states swept at a time, to stay in the nearest cache
-_BURST = 30_000_000  # entries handled between returns to Python
+_RUN, _GAP = 16, 4  # the fewest entries in a run, and the greatest distance between two of them
+_BURST = 400_000_000  # entries handled in doubles between returns to Python
 
 
 class Walk:
@@ -51,7 +52,7 @@ class Walk:
         terms = int(fan_out.max() + fan_in[(fan_out > 0) | (rates.exits != 0)].max(initial=0))
         self._each_step = (2 * rates.rounding + terms + 12) * roundoff(bits)
         self._once = (int(fan_in.max()) + len(self.watched) + rates.rounding + 8) * roundoff(bits)
-        self._planes: _Planes | None = None
+        self._layout: _Layout | None = None
 
     def error(self, steps: int | Real) -> Real:
         """The relative error of each entry after `steps`, or of a Poisson mean that ends there."""
@@ -62,10 +63,10 @@ class Walk:
     ) -> tuple[Vector, Vector]:
         """x P^count, and the mass that exits in each step. Adds `weights[k]` x P^k to `total`, for k < count."""
         flux, done = Vector.empty(count, self.bits), 0
-        burst = max(_BURST // len(self.sources), 8)
+        burst = max(_BURST // len(self.sources), 128)
         while done < count:
             safe = self._prepare(x) if self.bits == DOUBLE else 0
-            block = slice(done, min(done + min(safe or max(16, done // 4), burst), count))
+            block = slice(done, min(done + (min(safe, burst) or min(max(16, done // 4), burst // 16)), count))
             share = None if weights is None else weights[block]
             x = (self._plain if safe else self._wide)(x, share, total, flux.data[block])
             done = block.stop
@@ -86,23 +87,23 @@ class Walk:
 
     def _prepare(self, x: Vector) -> int:
         """Scale the step by x. Returns for how many steps that is safe; 0 if too few to be worth it."""
-        if self._planes is None:
-            self._planes = _Planes(self.sources, self.targets, self.size)
-        planes, ratios = self._planes, np.zeros(self.size)
+        if self._layout is None:
+            self._layout = _Layout(self.sources, self.targets)
+        layout, ratios = self._layout, np.zeros(self.size)
         step = self.sources, self.targets, self.chances.data
-        least, greatest = _scale(*step, x.data, planes.places, planes.values, ratios)
+        least, greatest = _scale(*step, x.data, layout.places, layout.values, ratios)
         if not 0 < least <= greatest < math.inf:
             return 0
         safe = int(_RANGE / max(math.log2(greatest), -math.log2(least), 1e-3))
         return safe if safe >= 4 else 0
 
     def _plain(self, x: Vector, weights: Vector | None, total: Vector | None, flux: np.ndarray) -> Vector:
-        planes, size = self._planes, self.size
-        assert planes is not None
+        layout, size = self._layout, self.size
+        assert layout is not None
         both, mixed, seen = np.ones(2 * size), np.zeros(size), np.empty(len(flux))
         heaviest, shares = (0, seen[:0]) if weights is None else _relative(weights)
         largest, probe = _relative(x[self.watched] * self.exits)
-        step = planes.offsets, planes.values, planes.rows, planes.starts, planes.columns
+        step = layout.runs, layout.values, layout.rows, layout.starts, layout.columns
         at = _plain_steps(*step, self.watched, probe, both, shares, mixed, seen)
         flux[:] = (Vector.of(seen) * largest).data
         if total is not None and heaviest:
@@ -120,24 +121,34 @@ def _relative(x: Vector) -> tuple[Real, np.ndarray]:
     return greatest, shares
 
 
-class _Planes:
-    """Where each entry of P lies in `values`. Well-filled diagonals, the main one first, are stored whole, which
-    lets a step run in vector instructions. The other entries follow, grouped by their target."""
+class _Layout:
+    """Where each entry of P lies in `values`.
 
-    def __init__(self, sources: np.ndarray, targets: np.ndarray, size: int) -> None:
-        jumps = targets.astype(np.int64) - sources + size
-        filled = np.flatnonzero(5 * np.bincount(jumps, minlength=2 * size) >= size)
-        self.offsets = np.r_[0, filled[filled != size] - size]
-        plane = np.full(2 * size, -1)
-        plane[self.offsets + size] = np.arange(len(self.offsets))
-        self.places = plane[jumps] * size + targets
-        rest = np.flatnonzero(self.places < 0)
+    Entries along a diagonal are stored as runs, which vector instructions can take. Each row of `runs` holds the
+    first target, source and place, and the length. They go tile by tile, the main diagonal first. The entries that
+    are in no long run follow, grouped by their target.
+    """
+
+    def __init__(self, sources: np.ndarray, targets: np.ndarray) -> None:
+        jumps = targets.astype(np.int64) - sources
+        keys = (targets // _TILE).astype(np.int64) << 34 | 2 * np.abs(jumps) + (jumps < 0)
+        order = np.argsort(keys, kind="stable")
+        reached = targets[order]
+        firsts = np.flatnonzero(np.r_[True, (np.diff(keys[order]) != 0) | (np.diff(reached) > _GAP)])
+        counts = np.diff(firsts, append=len(order))
+        kept = (counts >= _RUN) | (jumps[order[firsts]] == 0)
+        lengths = (reached[firsts + counts - 1] - reached[firsts] + 1) * kept
+        begins, packed = np.cumsum(lengths) - lengths, int(lengths.sum())
+        self.runs = np.stack([reached[firsts], sources[order[firsts]], begins, lengths], 1)[kept].astype(np.uint64)
+        self.places = np.empty(len(order), dtype=np.int64)
+        self.places[order] = np.repeat(begins - reached[firsts], counts) + reached
+        rest = order[~np.repeat(kept, counts)]
         rest = rest[np.argsort(targets[rest], kind="stable")]
-        self.places[rest] = len(self.offsets) * size + np.arange(len(rest))
+        self.places[rest] = packed + np.arange(len(rest))
         firsts = np.flatnonzero(np.diff(targets[rest], prepend=-1))
         self.rows, self.columns = targets[rest[firsts]].astype(np.uint32), sources[rest].astype(np.uint32)
         self.starts = np.r_[firsts, len(rest)].astype(np.uint64)
-        self.values = np.zeros(len(self.offsets) * size + len(rest))
+        self.values = np.zeros(packed + len(rest))
 
 
 @kernel
@@ -201,7 +212,7 @@ def _scale(
 
 @kernel(fastmath={"contract"})
 def _plain_steps(
-    offsets: np.ndarray,
+    runs: np.ndarray,
     values: np.ndarray,
     rows: np.ndarray,
     starts: np.ndarray,
@@ -222,21 +233,19 @@ def _plain_steps(
             leaving += probe[k] * both[uint64(old + watched[k])]
         flux[step] = leaving
         weight = weights[step] if len(weights) else 0.0
-        for begin in range(0, size, _TILE):
-            end = min(begin + _TILE, size)
-            here, source, target = uint64(begin), uint64(old + begin), uint64(new + begin)
-            if weight != 0:
-                for j in range(uint64(end - begin)):
-                    total[here + j] += weight * both[source + j]
-            for j in range(uint64(end - begin)):
-                both[target + j] = values[here + j] * both[source + j]
-            for plane in range(1, len(offsets)):
-                first, last = max(begin, offsets[plane]), min(end, size + offsets[plane])
-                here, target = uint64(plane * size + first), uint64(new + first)
-                source = uint64(old + first - offsets[plane])
-                for j in range(uint64(max(last - first, 0))):
+        for k in range(len(runs)):
+            first, here, length = runs[k, 0], runs[k, 2], runs[k, 3]
+            source, target = uint64(old) + runs[k, 1], uint64(new) + first
+            if runs[k, 1] != first:
+                for j in range(length):
                     both[target + j] += values[here + j] * both[source + j]
-        here, source, target = uint64(len(offsets) * size), uint64(old), uint64(new)
+                continue
+            for j in range(length):
+                both[target + j] = values[here + j] * both[source + j]
+            if weight != 0:
+                for j in range(length):
+                    total[first + j] += weight * both[source + j]
+        here, source, target = uint64(len(values) - len(columns)), uint64(old), uint64(new)
         for row in range(len(rows)):
             inflow = 0.0
             for j in range(starts[row], starts[row + 1]):

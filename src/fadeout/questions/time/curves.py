@@ -7,8 +7,6 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from ..._precision import Real, compound, real, scalars
 from ...models.process import Process
 from ...results.estimate import Estimate, weakest
@@ -122,7 +120,3 @@ def _error(answer: Estimate) -> Real:
     if answer.lower == answer.upper or max(-answer.lower, answer.upper) < _UNDERFLOW:
         return real(0)
     return real(answer.error) if scalars().isfinite(answer.upper - answer.lower) else real(math.inf)
-
-
-def doubles(answers: list[Estimate]) -> np.ndarray:
-    return np.array([float(answer.value) for answer in answers], dtype=float)

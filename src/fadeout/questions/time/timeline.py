@@ -202,7 +202,8 @@ class Laws(Timeline[Snapshot]):
 
     def _own_routes(self, time: Real, count: int, error: Callable[[Snapshot], Real]) -> list[_Route[Snapshot]]:
         """At a time too short for the far states to be reached, a walk that leaves them out."""
-        if not self.entrywise or self.course.discrete or 4 * self.course.pace * time > self.course.depth:
+        dear = self.stepper.cost(time) > TIME_WORK.value / 10
+        if not dear or self.course.discrete or 4 * self.course.pace * time > self.course.depth:
             return []
         return [_Route(self.short.cost(time), partial(self.short.at, time, math.inf, bool), final=True)]
 

@@ -1,1 +1,1 @@
-"""The parts of automatic truncation. `population_route` drives them."""
+"""The parts of automatic truncation. `route` drives them."""

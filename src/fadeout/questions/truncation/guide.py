@@ -113,13 +113,17 @@ class Guide:
         some = sample(self.indices)
         return (self.times[some] * self.totals[some]).logs(), *self.region.sampled(self.lattice, some)
 
-    def trimmed(self, target: Real) -> Region:
-        """The region without the margins in which the flow is below `target`."""
+    def trimmed(self, target: Real, least: float | None = None) -> tuple[Region, float]:
+        """The region without the margins in which the flow is below `target`, and the least that a face
+        moved in, in widths. With `least`, each moves that far at least."""
         flows, heights, _, widths = self._profile()
         busy = heights[:, flows >= min(float(scalars().log(target)), flows.max())].max(axis=1)
-        needed = (busy + LEAST_GROWTH * widths + self.region.jumps).astype(np.int64)
-        region = replace(self.region, bounds=np.minimum(self.region.bounds, needed))
-        return region.covering(self.lattice.system.starts)
+        bounds, cuts = self.region.bounds.astype(float), self.lattice.cuts
+        needed = np.minimum(bounds, busy + self.region.jumps + (LEAST_GROWTH * widths if least is None else 0))
+        if least is not None:
+            needed[cuts] = np.minimum(needed, bounds - least * widths)[cuts]
+        region = replace(self.region, bounds=needed.astype(np.int64)).covering(self.lattice.system.starts)
+        return region, float(((bounds - region.bounds) / widths)[cuts].min())
 
     def grown(self, target: Real, levels: np.ndarray | None = None) -> tuple[Region, float]:
         """The next region, on the way to a flow of `target`, and its least relative growth.

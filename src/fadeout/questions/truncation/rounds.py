@@ -27,7 +27,7 @@ from ..request import Request
 from . import answers
 from .far_field import FARTHEST, landmarks, survey
 from .guide import Guide, Scale
-from .region import Region
+from .region import LEAST_GROWTH, Region
 
 KEPT = Limit("FADEOUT_MAX_KEPT_STATES", 4_000_000, "states in an automatic truncation")
 
@@ -37,6 +37,7 @@ _LONG_RUN = ("stationary", "spectral_gap", "spectrum")
 _CURVES = ("cdf", "sf", "pdf", "logcdf", "logsf", "logpdf", "ppf", "isf")
 _MOMENTS = 1e-6  # moments weigh what crosses the edge by its distance, so this share of the aim may cross
 _ENTRYWISE = 2000  # the most states on which a law in time is found entry by entry, tails and all
+_COSTLY = 30_000  # states from which a round is worth sparing
 _PATIENCE = 3  # rounds in which a law, or the curve of a growing population, may show no sign of settling
 
 
@@ -136,6 +137,8 @@ class Truncation:
         if not ends or guide.stuck:
             process = lattice.process(reflecting=True)
         answer = self._within(self.solve(process, self.inner), lattice)
+        if earlier is None and guide.lost < self.aim / 100 and lattice.size > _COSTLY and ends and not guide.stuck:
+            earlier = self._look_back(guide)
         final, explained = self._judge(answer, guide.lost, lattice, earlier)
         if self.best is not None and len(slow := self._slow_places(region, answer, guide)):
             self.best, self.progress = None, f"The population can linger near {self._name(slow[-1])}"
@@ -149,6 +152,20 @@ class Truncation:
             )
         grown, growth = guide.grown(min(target, guide.lost / 30 or target)) if explained else region.widened(lattice)
         return None, grown, _Round(answer, guide.lost, growth)
+
+    def _look_back(self, guide: Guide) -> _Round | None:
+        """A round on a smaller region. Where growth overshot, that shows the last change for less work."""
+        guide.factors.clear()
+        region, growth = guide.trimmed(self.aim / 1000, LEAST_GROWTH)
+        region = region.covering(self.rests)
+        lattice = explore(self.system, self.budget, region.faces, region.bounds)
+        if lattice is None or (region.bounds >= guide.region.bounds)[guide.lattice.cuts].any():
+            return None
+        process = lattice.process()
+        smaller = Guide(region, lattice, process, "end", self.shift, rests=self.rests)
+        if smaller.lost > self.aim:
+            return None
+        return _Round(self._within(self.solve(process, self.inner), lattice), smaller.lost, growth)
 
     def _timed_round(self, region: Region, lattice: Lattice, earlier: _Round | None) -> _Outcome:
         """A law in time shows what has crossed the edge, which bounds its error. The guide only steers."""
@@ -165,7 +182,7 @@ class Truncation:
                 return None, guide.grown(target)[0], None
             self.begun = True
             if lattice.size > _ENTRYWISE:
-                return None, guide.trimmed(target / 100), None
+                return None, guide.trimmed(target / 100)[0], None
         details = {**self.request.details, "entrywise": False} if lattice.size > _ENTRYWISE else self.request.details
         answer = self.solve(process, replace(self.inner, details=details))
         crossed = [answers.crossings(law, len(lattice.cuts)) for law in answers.parts(answer)]

@@ -8,21 +8,21 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._errors import FadeoutError, InputError
-from .._limits import STATES
-from .._precision import compound
-from ..models.population import Population
-from ..models.process import Process
-from ..models.reactions.lattice import explore
-from ..models.reactions.system import NO_LIMIT, System
-from ..results.distribution import Distribution
-from ..results.estimate import Estimate
-from ..results.population_law import PopulationLaw
-from . import quasi_stationary
-from .request import Request, ask, read_options
-from .truncation import answers
-from .truncation.far_field import survey
-from .truncation.rounds import KEPT, LAWS_IN_TIME, Truncation
+from ..._errors import FadeoutError, InputError
+from ..._limits import STATES
+from ..._precision import compound
+from ...models.population import Population
+from ...models.process import Process
+from ...models.reactions.lattice import explore
+from ...models.reactions.system import NO_LIMIT, System
+from ...results.distribution import Distribution
+from ...results.estimate import Estimate
+from ...results.population_law import PopulationLaw
+from .. import quasi_stationary
+from ..request import Request, ask, read_options
+from . import answers
+from .far_field import survey
+from .rounds import KEPT, LAWS_IN_TIME, Truncation
 
 T = TypeVar("T")
 
