@@ -63,7 +63,7 @@ def compare(name, job, question, chosen):
     for side in SIDES[job.question]:
         if side.tool not in chosen.tools or not side.fits(problem):
             continue
-        outcome = Outcome(failure="skipped: not installed")
+        outcome = Outcome(failure="skipped: not installed; see docs/comparison.md")
         if version(side.tool):
             outcome = run(side, job.question, warm_up, problem, chosen.limit)
         if outcome.failure:
@@ -71,8 +71,8 @@ def compare(name, job, question, chosen):
             continue
         error = true_error(outcome.answer, truth)
         memory = (f"{1000 * size:,.0f}" for size in (outcome.memory, outcome.memory - outcome.idle_memory))
-        row(side, time_text(outcome.seconds), *memory, error_text(error, job.tolerance))
-        if error <= job.tolerance:
+        row(side, time_text(outcome.seconds), *memory, error_text(error, problem.tolerance))
+        if error <= problem.tolerance:
             right[str(side)] = outcome.seconds
     return right
 

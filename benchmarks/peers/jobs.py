@@ -22,7 +22,6 @@ class Job:
     size: int
     small: int  # the size for warming up, and for --quick
     truth: Callable
-    tolerance: float = 1e-6  # an answer within this counts as right
 
 
 def sis(nodes, r0, epsilon=0, time=None):
@@ -89,10 +88,14 @@ JOBS = {
     "law-sis": Job(
         "stationary", "SIS with self-infection", partial(sis, r0=2, epsilon=2.0**-30), 1024, 16, truths.reversible_law
     ),
-    "chance-easy": Job("chance_ended", "SIS at r0 = 1, t = 10", partial(sis, r0=1, time=10), 128, 16, truths.chance_ended),
-    "chance-rare": Job("chance_ended", "SIS at r0 = 4, t = 100", partial(sis, r0=4, time=100), 128, 16, truths.chance_ended),
+    "chance-easy": Job(
+        "chance_ended", "SIS at r0 = 1, t = 10", partial(sis, r0=1, time=10), 128, 16, truths.chance_ended
+    ),
+    "chance-rare": Job(
+        "chance_ended", "SIS at r0 = 4, t = 100", partial(sis, r0=4, time=100), 128, 16, truths.chance_ended
+    ),
     "chance-grid": Job(
         "chance_ended", "the epidemic with immigration, t = 10", partial(epidemic, time=10), 64, 8, truths.chance_ended
     ),
-    "simulate": Job("simulate", "SIS on the Frucht graph", simulated, 2000, 20, truths.mean_time, tolerance=0.1),
+    "simulate": Job("simulate", "SIS on the Frucht graph", simulated, 1000, 20, truths.mean_time),
 }

@@ -25,6 +25,11 @@ class Problem:
         return len(self.exits)
 
     @property
+    def tolerance(self):
+        """The relative error that counts as right. For a mean of simulated times, about four standard errors."""
+        return 4 / self.runs**0.5 if self.runs else 1e-6
+
+    @property
     def outflow(self):
         return self.rates.sum(axis=1) + self.exits
 

@@ -7,12 +7,12 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-from harness import _measure, timed
+from harness import _measure
 
 PREPARING = 180  # seconds for importing, compiling and warming up, or for putting the input into the tool's form
-REPEATS = 9
+REPEATS = 300
 BUDGET = 0.5  # seconds after which no further run begins, once there have been two
-LONG = 1.5  # seconds from which one run is enough
+LONG = 1.0  # seconds from which one run is enough
 
 
 @dataclass(frozen=True)
@@ -35,13 +35,14 @@ def _runs(pipe, adapter, options, problem):
     while len(times) < REPEATS:
         job = adapter(problem, **options)
         pipe.send("running")
-        run = timed(job, repeats=1)
+        start = time.perf_counter()
+        answer = job()
+        times.append(time.perf_counter() - start)
         pipe.send("preparing")
         del job
-        times.append(run.seconds)
-        if run.seconds > LONG or (len(times) > 1 and time.perf_counter() - began > BUDGET):
+        if times[-1] > LONG or (len(times) > 1 and time.perf_counter() - began > BUDGET):
             break
-    return min(times), run.result
+    return min(times), answer
 
 
 def _work(pipe, tool, function, options, warm_up):

@@ -1,7 +1,10 @@
 """Storm through stormpy 2: its default sound iteration, its other linear solvers, and exact rational arithmetic."""
 
 import stormpy
-from stormpy import analysis, datastructures, environments, models
+from stormpy import analysis, datastructures, developer, environments, models
+
+# GMRES stops on its residual, and at the default of 1e-6 it just misses that error in the answer.
+developer.set_from_exploded_string(["--gmm++:precision", "1e-9"])
 
 
 def ctmc(rates, start, solver):
@@ -19,8 +22,8 @@ def ctmc(rates, start, solver):
         environment = getattr(environments, solver)()
     else:
         environment = stormpy.Environment()
-        environment.solver.force_soundness = False
-        environment.solver.set_linear_equation_solver_type(getattr(environments.EquationSolverType, solver))
+        environment.solver().force_soundness = solver == "EIGEN"  # which makes Eigen use its sparse LU
+        environment.solver().set_linear_equation_solver_type(getattr(environments.EquationSolverType, solver))
     return models.SparseCtmc[number](parts), environment
 
 
