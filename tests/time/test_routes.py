@@ -11,7 +11,7 @@ import fadeout as fo
 from fadeout._precision import real
 from fadeout.questions.request import Request
 from fadeout.questions.time.course import Course
-from fadeout.questions.time.routes import Envelope, Inversion, RationalSteps, Squaring
+from fadeout.questions.time.routes import Envelope, Following, Inversion, RationalSteps, Squaring
 from fadeout.questions.time.stepping import LawStepper
 from fadeout.questions.time.tail import Tail
 from fadeout.questions.time.timeline import Curves
@@ -96,6 +96,37 @@ def test_laplace_inversion_in_both_tails(name, start):
                 error = lambda reading, part=part: getattr(reading, part).error  # noqa: E731
                 found = getattr(inversion.at(real(time), error, 1e-11, 1e-6), part)
                 assert_holds(found, value, 1e-3 if part == "pdf" else 1e-8)
+
+
+@pytest.mark.parametrize("name", ["long-lived", "short-lived", "endless"])
+def test_a_moving_window(name):
+    following = Following(course_of(name))
+    for time in (2.0**-20, 3.25, 400, 1):
+        assert_snapshot(following.at(real(time), np.inf), name, Fraction(time), 1e-9)
+
+
+def test_a_million_states_before_they_settle():
+    """Each member lives and breeds by itself, so the law is Kendall's; the top is never near."""
+    k = np.arange(10**6 + 1.0)
+    early, late = fo.transient(fo.BirthDeath(np.r_[2 * k[:-1], 0], k, start=1), [1, 4])
+    with mp.workprec(200):
+        for law, growth in ((early, mp.e), (late, mp.e**4)):
+            survival = growth / (2 * growth - 1)
+            assert law.method == "uniformisation on a moving window" and not law.entrywise
+            assert_holds(law.mean(), growth, 1e-9)
+            assert_holds(law.std(), mp.sqrt(3 * growth * (growth - 1)), 1e-8)
+            assert_holds(law.survival, survival, 1e-9)
+            assert_holds(law.given_survival().mean(), growth / survival, 1e-8)
+            assert_holds(law[60], survival**2 / growth * (1 - survival / growth) ** 59, 1e-9)
+            assert law[10**5].lower == 0 < law[10**5].upper < 1e-25
+
+
+def test_a_window_follows_a_large_start_down():
+    k = np.arange(10**5 + 1.0)
+    law = fo.transient(fo.BirthDeath(0 * k, k), 0.5)
+    with mp.workprec(200):
+        assert_holds(law.mean(), 10**5 * mp.exp(-0.5), 1e-9)
+        assert_holds(law[60000], mp.binomial(10**5, 60000) * mp.exp(-30000) * (-mp.expm1(-0.5)) ** 40000, 1e-9)
 
 
 def test_the_envelope_holds_the_survival():

@@ -164,7 +164,7 @@ def test_rates_beyond_a_double():
 def test_a_time_out_of_reach_is_refused(monkeypatch):
     monkeypatch.setenv("FADEOUT_MAX_TIME_WORK", "1e7")
     with pytest.raises(fo.FadeoutError, match="FADEOUT_MAX_TIME_WORK"):
-        fo.transient(fo.SIS(20_000, r0=2), 1)
+        fo.transient(fo.SIS(200_000, r0=2), 1)
 
 
 @pytest.mark.parametrize(("times", "message"), [([1, -2], "negative"), (np.nan, "NaN"), ([np.inf], "stationary")])

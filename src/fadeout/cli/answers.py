@@ -95,7 +95,8 @@ class Answers:
     def _lifetime(self) -> None:
         if self.items[0].value == np.inf:
             with self.attempt("extinction_probability", "Chance it ever ends") as give:
-                give(_ended_mass(self.ask(fo.absorption)))
+                law = self.ask(fo.absorption)
+                give(law._chance(~law._living()))  # one minus the survival would lose a small chance
         with self.attempt("extinction_time_std", "Standard deviation") as give:
             give(self.time.std())
         law, fault = None, None
@@ -122,7 +123,7 @@ class Answers:
         """Nobody asked for these, so they are not worth high precision or a long wait."""
         time = self.time
         if self.options.keys() & {"digits", "rtol"}:
-            usual = self.options_of(fo.extinction_time) | {"digits": None, "rtol": None}
+            usual: dict[str, Any] = self.options_of(fo.extinction_time) | {"digits": None, "rtol": None}
             time = fo.extinction_time(self.model, **usual)
         try:
             with _unless_set("FADEOUT_MAX_TIME_WORK", _QUANTILE_WORK):
@@ -224,9 +225,3 @@ def _unless_set(variable: str, value: str) -> Iterator[None]:
     finally:
         if ours:
             del os.environ[variable]
-
-
-def _ended_mass(law: Any) -> Any:
-    """Summed, as one minus the survival would lose a small chance."""
-    weights = law._weights[~law._living()]
-    return law._estimate(weights.sum(), weights.sum_error, span=1)

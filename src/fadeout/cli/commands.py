@@ -100,7 +100,7 @@ def chain(
 
     with session(asked) as answer:
         ways_out = exits.split(",") if exits is not None and not exits.isalpha() else exits
-        options = {"target": target, "start": start, "discrete": discrete, "exits": ways_out}
+        options: dict[str, Any] = {"target": target, "start": start, "discrete": discrete, "exits": ways_out}
         answer(fo.read_chain(file, columns=columns, **vars(reading), **options), file=file, target=target)
 
 

@@ -67,14 +67,24 @@ def headline(items: list[Item]) -> list[tuple[str, str]]:
 
 
 def _by_time(items: list[Item], digits: int) -> list[str]:
-    """A row for each time, and below them each column's largest error."""
+    """A row for each time, and below them each column's largest error. Columns that do not fit go below."""
     labels, times = dict.fromkeys(item.label for item in items), dict.fromkeys(str(item.at) for item in items)
     cells = {(item.at, item.label): _number(item.value, digits) for item in items}
     worst = (
         max((item.value for item in items if item.label == label), key=lambda each: each.error) for label in labels
     )
     body = [[time, *(cells.get((time, label), "") for label in labels)] for time in times]
-    return _aligned([["Time", *labels], *body, ["", *map(_error, worst)]])
+    rows, lines = [["Time", *labels], *body, ["", *map(_error, worst)]], []
+    while count := len(rows[0]) - 1:
+        while count > 1 and max(map(len, _aligned([row[: count + 1] for row in rows]))) > _width():
+            count -= 1
+        lines += [""] * bool(lines) + _aligned([row[: count + 1] for row in rows])
+        rows = [[row[0], *row[count + 1 :]] for row in rows]
+    return lines
+
+
+def _width() -> int:
+    return min(shutil.get_terminal_size((110, 0)).columns, 120)
 
 
 def _label(item: Item) -> str:
@@ -82,7 +92,7 @@ def _label(item: Item) -> str:
 
 
 def _wrapped(text: str, label: str) -> str:
-    width = max(min(shutil.get_terminal_size((110, 0)).columns, 120), len(label) + 40)
+    width = max(_width(), len(label) + 40)
     return textwrap.fill(text, width, initial_indent=label, subsequent_indent=" " * len(label), break_on_hyphens=False)
 
 

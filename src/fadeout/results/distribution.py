@@ -86,7 +86,7 @@ class Distribution:
         place = int(np.searchsorted(self._indices, index))
         if place == len(self) or self._indices[place] != index:
             return Estimate(0, 0, 0, method=self.method, guarantee=self.guarantee)
-        return self._estimate(self._weights.item(place), 0, span=1)
+        return self._chance(slice(place, place + 1))
 
     def __repr__(self) -> str:
         kind = "each" if self.entrywise else "in total variation"
@@ -142,8 +142,7 @@ class Distribution:
     @property
     def survival(self) -> Estimate:
         """The chance that the process has not ended."""
-        living = self._weights[self._living()]
-        return self._estimate(living.sum(), living.sum_error, span=1)
+        return self._chance(self._living())
 
     def given_survival(self) -> Distribution:
         """The law given that the process has not ended."""
@@ -170,12 +169,21 @@ class Distribution:
         )
 
     def _values(self, name: str | None, convert: bool = True) -> tuple[np.ndarray, Vector]:
-        """A variable and its weights. A sink has no value, and is left out where it has no mass."""
-        keep: Any = slice(None)
-        if self._indices[-1] >= self._space.count:
-            keep = (self._indices < self._space.count) | self._weights.support()
+        """A variable and its weights."""
+        keep = self._valued()
         values = self._space.values(name, self._indices[keep])
         return values.astype(float) if convert else values, self._weights[keep]
+
+    def _valued(self) -> Any:
+        """The entries that count in a mean. A sink has no value, and is left out where it has no mass."""
+        if self._indices[-1] < self._space.count:
+            return slice(None)
+        return (self._indices < self._space.count) | self._weights.support()
+
+    def _chance(self, places: Any) -> Estimate:
+        """The chance of the entries that a slice or a mask picks."""
+        weights = self._weights[places]
+        return self._estimate(weights.sum(), weights.sum_error if len(weights) > 1 else 0, span=1)
 
     def _expect(self, values: np.ndarray, weights: Vector, power: int = 1, rounded: Real = 0) -> Estimate:
         """The mean of `values ** power`, for values that are not negative."""

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from ..._errors import AccuracyError, LimitError
-from ..._precision import Real, compound, real, roundoff
+from ..._precision import Real, real
 from ...engines.bands import Bands
 from ...engines.vector import Vector
 from ...models.process import Process
 from ...results.distribution import Distribution
 from ...results.estimate import Estimate
+from ...results.rough_law import RoughLaw
 from ..gate import refine
 from ..request import Request
 from .course import Course, Snapshot
@@ -21,21 +23,6 @@ from .timeline import Laws
 
 _AMPLE = 256  # bits, which resolve a chance of survival down to about exp(-1e60)
 _SMALL = {True: 3000, False: 100}  # states of a birth-death chain, and of another, worth a higher precision
-
-
-class FadedLaw(Distribution):
-    """A law known in total variation only, because its chance of survival is too small to have a relative error
-    in double precision. That chance and the law given survival are kept apart, with their own errors."""
-
-    _survival: Estimate
-    _given_survival: Distribution
-
-    @property
-    def survival(self) -> Estimate:
-        return self._survival
-
-    def given_survival(self) -> Distribution:
-        return self._given_survival
 
 
 def distributions(
@@ -78,21 +65,15 @@ def distributions(
 def _distribution(
     process: Process, course: Course, kept: np.ndarray, snapshot: Snapshot, tolerance: Real
 ) -> Distribution:
-    def made(kind: type[Distribution], law: Vector, error: Real, entrywise: bool) -> Distribution:
+    def made(law: Vector, error: Real) -> Distribution:
         weights, states = law.scattered(process.size, kept), np.arange(process.size)
-        labels = {"method": snapshot.method, "guarantee": snapshot.guarantee, "entrywise": entrywise}
-        return kind(process.space, states, weights, error, ended=process.ended, **labels)  # type: ignore[arg-type]
+        labels: dict[str, Any] = {"method": snapshot.method, "guarantee": snapshot.guarantee, "ended": process.ended}
+        return Distribution(process.space, states, weights, error, **labels)
 
-    if snapshot.each_error <= tolerance:
-        return made(Distribution, snapshot.law, snapshot.each_error, True)
-    if snapshot.shape is None or snapshot.slack is None or (course.moving == course.over).any():
-        return made(Distribution, snapshot.law, snapshot.total_error, False)
-    law = made(FadedLaw, snapshot.law, snapshot.total_error, False)
-    assert isinstance(law, FadedLaw)
-    shape, error = snapshot.shape
-    law._given_survival = made(Distribution, shape.scattered(course.size, course.moving), error, True)
-    law._given_survival = law._given_survival.given_survival()
-    value = snapshot.law[course.moving].sum()
-    radius = compound(snapshot.error, shape.sum_error, roundoff()) * value + 1.01 * snapshot.slack.sum()
-    law._survival = Estimate(value, max(value - radius, 0), value + radius, method=law.method, guarantee=law.guarantee)
-    return law
+    if snapshot.slack is None or snapshot.each_error <= tolerance:
+        return made(snapshot.law, snapshot.each_error)
+    given = None
+    if snapshot.shape is not None and not (course.moving == course.over).any():
+        shape, error = snapshot.shape
+        given = made(shape.scattered(course.size, course.moving), error).given_survival()
+    return RoughLaw(made(snapshot.law, snapshot.error), snapshot.slack.scattered(process.size, kept), given)

@@ -138,11 +138,12 @@ class _Search:
     def _next(self, time: Real, step: Real | None, before: Real) -> Real:
         """Newton's time if it is inside the bracket and gains on the step `before`; else the bracket's middle."""
         context, low, high = self.context, self.low, self.high
-        gains = step is not None and (abs(step) < abs(before) / 2 or not low or high == context.inf)
-        # Late times are dear to read, so the search goes up by little at first.
-        if gains and low < (time := time * min(context.exp(max(min(step, 1e6), -50)), self.stride * 2)) < high:
-            self.stride *= 1 + (step > 1)
-            return time
+        if step is not None and (abs(step) < abs(before) / 2 or not low or high == context.inf):
+            # Late times are dear to read, so the search goes up by little at first.
+            time = time * min(context.exp(max(min(step, 1e6), -50)), self.stride * 2)
+            if low < time < high:
+                self.stride *= 1 + (step > 1)
+                return time
         if high == context.inf:
             self.stride *= 2
             return low * self.stride

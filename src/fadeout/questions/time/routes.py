@@ -8,11 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
+from ... import _progress
+from ..._exact import exact
 from ..._precision import DOUBLE, Real, compound, real, roundoff, scalars
 from ...engines.bands import Bands
 from ...engines.seam import Singular
 from ...engines.time import contour, rational
 from ...engines.time.squaring import Squares
+from ...engines.time.window import Window
 from ...engines.vector import Vector
 from ...results.estimate import Estimate, weakest
 from ..classes import slowest
@@ -97,6 +100,36 @@ class RationalSteps:
         course = self.course
         law = course.whole(x, course.start[~course.moving] + course.outflow(stayed))
         return law if self.observe is None else self.observe(law)
+
+
+class Following:
+    """The law of a long birth-death chain in continuous time, on a window that follows its mass."""
+
+    def __init__(self, course: Course) -> None:
+        self.course = course
+        self.window: Window | None = None
+        self.fits = isinstance(course.rates, Bands) and course.bits == DOUBLE and not course.discrete
+        self.fits &= 1e-150 < course.pace < 1e150
+
+    def at(self, time: Real, budget: float) -> Snapshot | None:
+        """None if that costs more than the `budget`. The next call goes on from there."""
+        course, goal = self.course, exact(time, "The time")
+        assert isinstance(course.rates, Bands)
+        if self.window is None or self.window.time > goal:
+            self.window = Window(course.rates, course.start.floats())
+        window = self.window
+        most = window.spent + budget
+        with _progress.task("Stepping through time", 1) as advance:
+            while (before := window.time) < goal:
+                spent = window.spent
+                window.stretch(goal)
+                ahead = (window.spent - spent) * float(min((goal - window.time) / (window.time - before), 10**100))
+                if ahead and (window.spent > most or ahead > 64 * budget):  # the work may yet fall, but not so far
+                    return None
+                advance(float((window.time - before) / goal))
+        slack = Vector.full(course.size, 2 * window.lost)
+        error = compound(course.error, window.error)
+        return Snapshot(Vector.of(window.x), error, "uniformisation on a moving window", course.guarantee, slack)
 
 
 class Inversion:

@@ -22,7 +22,7 @@ from ...engines.vector import Vector
 from ...results.estimate import Estimate
 from ..request import Request
 from .course import Course, Snapshot
-from .routes import Envelope, Inversion, RationalSteps, Squaring
+from .routes import Envelope, Following, Inversion, RationalSteps, Squaring
 from .stepping import CurveStepper, LawStepper, Reading, Stepper, bounded
 from .tail import Settled, Tail
 
@@ -42,6 +42,7 @@ class _Route(Generic[T]):
     go: Callable[[], T | None]
     refines: bool = False  # it is a finer form of an earlier route
     final: bool = False  # what it cannot resolve, no other route can in this precision
+    rough: bool = False  # it can meet only the lesser measure
 
 
 class Timeline(ABC, Generic[T]):
@@ -117,6 +118,8 @@ class Timeline(ABC, Generic[T]):
         for route in [] if patience(0) < 0 or self._is_spent(time) else self._routes(time, last, count, error):
             if route.cost > patience(spent) * count or (route.refines and not worth_refining(route.cost)):
                 continue
+            if route.rough and any(lesser(answer) <= self.tolerance for answer in found):
+                continue
             budget = min(max(_CHEAP, 2 * route.cost), limit)
             walked = walked or walk(budget, route.go != self._seek_distant and self._may_settle(budget))
             if patience(spent) >= 0 and (answer := self._attempt(route, time)) is not None:
@@ -188,6 +191,7 @@ class Laws(Timeline[Snapshot]):
         super().__init__(course, request, None)
         self.entrywise, self.stepper = entrywise, LawStepper(course, lambda: self.tail, entrywise)
         self.short = LawStepper(course, lambda: None, entrywise=False)
+        self.following = Following(course)
 
     def at(self, times: Sequence[Real]) -> Iterator[Snapshot]:
         def total(snapshot: Snapshot) -> Real:
@@ -198,11 +202,16 @@ class Laws(Timeline[Snapshot]):
     def _from_law(self, snapshot: Snapshot) -> Snapshot:
         return snapshot
 
-    _from_observed = _from_law
+    def _from_observed(self, seen: Snapshot) -> Snapshot:
+        return seen
 
     def _own_routes(self, time: Real, count: int, error: Callable[[Snapshot], Real]) -> list[_Route[Snapshot]]:
-        """At a time too short for the far states to be reached, a walk that leaves them out."""
-        dear = self.stepper.cost(time) > TIME_WORK.value / 10
+        """Where a whole walk is too dear, one that leaves out the states with next to no mass."""
+        dear = self.stepper.cost(time) > (limit := TIME_WORK.value) / 10
+        if dear and self.following.fits and time < 1e300:  # its cost is not known beforehand, so it is tried by stages
+            budgets = [limit / 4**stage for stage in range(1, 6)]
+            stages = ((budget, partial(self.following.at, time, 2 * budget)) for budget in budgets)
+            return [_Route(*stage, final=True, rough=True) for stage in stages]
         if not dear or self.course.discrete or 4 * self.course.pace * time > self.course.depth:
             return []
         return [_Route(self.short.cost(time), partial(self.short.at, time, math.inf, bool), final=True)]
@@ -232,7 +241,8 @@ class Curves(Timeline[Reading]):
 
     def _from_observed(self, seen: Snapshot) -> Reading:
         assert seen.slack is not None
-        return self._reading(*([each.item(k) for k in range(3)] for each in (seen.law, seen.slack)), seen)
+        values, slack = ([each.item(k) for k in range(3)] for each in (seen.law, seen.slack))
+        return self._reading(values, slack, seen)
 
     def _reading(self, values: list[Real], slack: list[Real], source: Snapshot) -> Reading:
         error = compound(source.error, self._rounding())
