@@ -77,3 +77,12 @@ def test_every_public_name_has_an_example():
     public = {name: getattr(fo, name) for name in fo.__all__}
     public |= {f"theory.{name}": getattr(fo.theory, name) for name in fo.theory.__all__}
     assert [name for name, each in public.items() if ">>>" not in (inspect.getdoc(each) or "")] == []
+
+
+def test_the_table_of_limits_is_the_code():
+    source = "".join(path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py"))
+    found = re.findall(r'\bLimit\(\s*"(\w+)",\s*([\d_]+)(?:\s*\*\*\s*(\d+))?,', source)
+    coded = sorted((name, f"{int(base) ** int(power or 1):,}") for name, base, power in found)
+    assert len(coded) == len(re.findall(r"= Limit\(", source))
+    table = (ROOT / "docs" / "limits.md").read_text(encoding="utf-8")
+    assert sorted(re.findall(r"^\| `(\w+)` \| ([\d,]+) \|", table, re.M)) == coded
