@@ -42,10 +42,18 @@ def test_a_weak_bridge(weight):
     compare(fo.NetworkSIS(barbell(weight), beta=3, weight="w", start=[1]))
 
 
-@pytest.mark.parametrize(("beta", "weight"), [(0.5, 1e-5), (1e-9, 1), (1e-13, 1)])
+@pytest.mark.parametrize(("beta", "weight"), [(0.5, 1e-5), (1e-7, 1), (1e-13, 1)])
 def test_eigenvalues_that_nearly_meet_do_not_spoil_the_rate(beta, weight):
     model = fo.NetworkSIS(barbell(weight, 6, 6), beta=beta, weight="w")
     agree(fo.decay_rate(model, method="sweeps"), fo.decay_rate(model, method="elimination"))
+
+
+def test_infection_too_weak_for_the_sweeps_is_bounded():
+    """To first order the rate is 1 - beta lambda_1."""
+    graph = barbell(1, 6, 6)
+    rate = fo.decay_rate(fo.NetworkSIS(graph, beta=1e-9), method="sweeps")
+    assert rate.lower <= 1 - 1e-9 * np.linalg.eigvalsh(nx.to_numpy_array(graph))[-1] <= rate.upper
+    assert rate.error < 1e-8
 
 
 def test_a_node_that_is_seldom_cured():

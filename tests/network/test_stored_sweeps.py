@@ -1,10 +1,12 @@
 """Sweeps on a stored chain, entry by entry against elimination."""
 
+import networkx as nx
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
 import fadeout as fo
+from fadeout.engines.sweeps import stored
 from fadeout.engines.links import Links, solving_by
 from fadeout.engines.seam import Singular
 from fadeout.engines.sweeps import SweepFactor
@@ -77,3 +79,18 @@ def test_sweeps_take_over_where_the_factor_would_not_fit(monkeypatch):
     monkeypatch.setenv("FADEOUT_MAX_MEMORY", "1e7")
     rate = fo.decay_rate(product_chain(part, part, part))
     assert "sweeps" in rate.method and rate.lower <= truth <= rate.upper
+
+
+def test_the_solves_that_check_an_eigenvector_start_from_it(monkeypatch):
+    cycles, run = [], stored._Ladder._run
+
+    def counted(ladder, *arguments, **options):
+        error = run(ladder, *arguments, **options)
+        cycles.append(ladder.cycles)
+        return error
+
+    monkeypatch.setattr(stored._Ladder, "_run", counted)
+    model = fo.NetworkSIS(nx.complete_multipartite_graph(9, 10, 11), beta=0.2)
+    swept, exact = (fo.decay_rate(model, method=method) for method in ("sweeps", "elimination"))
+    assert swept.method.endswith("multilevel sweeps") and swept.lower <= exact.value <= swept.upper
+    assert max(cycles[1:]) <= 5 < cycles[0]

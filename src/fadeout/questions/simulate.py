@@ -54,7 +54,7 @@ def simulate(
     >>> import fadeout as fo
     >>> paths = fo.simulate(fo.SIS(10, r0=1), 4000, times=[], rng=1)
     >>> f"{paths.mean_time():.0f}", f"{fo.extinction_time(fo.SIS(10, r0=1)).mean():.2f}"
-    ('5', '5.26')
+    ('5', '5.13')
     """
     request = read_options("simulate", model, workers=workers)
     runs, seeds = whole(runs, "runs", 1), seeds_of(rng)

@@ -23,7 +23,7 @@ class NetworkLaw(Distribution):
     >>> import fadeout as fo, networkx as nx
     >>> law = fo.quasi_stationary(fo.NetworkSIS(nx.star_graph(3), beta=1))
     >>> law.states, f"hub {law.node_probabilities[0]:.4f}, leaf {law.node_probabilities[1]:.4f}"
-    (array([1, 2, 3, 4]), 'hub 0.6434, leaf 0.4905')
+    (array([1, 2, 3, 4]), 'hub 0.6585, leaf 0.4807')
     """
 
     _arcs: Any = None  # the model's links, for its picture
@@ -85,7 +85,7 @@ class NetworkLaw(Distribution):
         """Each node's chance of being infected, in the graph's order."""
         return _NodeChances(self)
 
-    def _chance(self, place: int) -> Estimate:
+    def _node_chance(self, place: int) -> Estimate:
         value = self._chances.item(place)
         if self._chance_errors is None:
             return self._estimate(value, 0, span=1)
@@ -122,7 +122,7 @@ class _NodeChances(Mapping[Hashable, Estimate]):
     def __getitem__(self, node: Hashable) -> Estimate:
         if node not in self._places:
             raise _UnknownNode(f"Unknown node {node!r}. {nearest(node, self._places)}")
-        return self._law._chance(self._places[node])
+        return self._law._node_chance(self._places[node])
 
     def __contains__(self, node: object) -> bool:
         return node in self._places

@@ -99,10 +99,12 @@ class Settling:
                 jolt = _JOLT * max(error, aim / 16)
                 self.drift[:] = 0
                 self._step(np.zeros(0), self.iteration.disturbance(rng) * np.float32(jolt))
+                self.pairs = -1  # with the jolt in its history, Anderson's method would simply take it back
                 after = self._converge(max(aim / 2, error), lambda _: None)
                 self.drift += self.changes[self.newest]
                 moved = float(max(self.drift.max(), -self.drift.min()))
-                if moved <= 2 * jolt / _JOLT + after:
+                # A jolt that is not far above the error found after it has shown nothing.
+                if moved <= 2 * jolt / _JOLT + min(after, 4 * jolt / _JOLT):
                     return max(after, moved)
                 error = after
         return math.inf

@@ -102,11 +102,13 @@ def _pairs(level: Level, y: np.ndarray) -> np.ndarray:
     """A state's tie to a neighbour is the share of its flow in, and out, that is with that neighbour."""
     from scipy.sparse import csr_array
 
-    shares = np.empty((2, len(level.rates)), np.float32)
-    _flow_shares(level.indptr, level.sources, level.rates, level.totals, y, shares)
-    pattern = level.sources, level.indptr.astype(np.int32)
-    inward, outward = (csr_array((each, *pattern), shape=(level.size,) * 2) for each in shares)
-    ties = inward + outward.T.tocsr()
+    inward, outward = np.empty(len(level.rates), np.float32), np.empty(len(level.rates), np.float32)
+    pattern, shape = (level.sources, level.indptr.astype(np.int32)), (level.size,) * 2
+    _flow_shares(level.indptr, level.sources, level.rates, level.totals, y, inward, outward)
+    ties = csr_array((outward, *pattern), shape=shape).T.tocsr()
+    del outward  # this is where a large solve takes the most memory
+    ties = ties + csr_array((inward, *pattern), shape=shape)
+    del inward, pattern
     groups = np.full(level.size, -1, np.int32)
     _match(ties.indptr.astype(np.int64), ties.indices.astype(np.int32, copy=False), ties.data, groups)
     return groups
@@ -119,7 +121,8 @@ def _flow_shares(
     rates: np.ndarray,
     totals: np.ndarray,
     y: np.ndarray,
-    shares: np.ndarray,
+    inward: np.ndarray,
+    outward: np.ndarray,
 ) -> None:
     """Each move's share of the flow into its target, and of the flow out of its source. Neither is quite zero."""
     for j in range(len(y)):
@@ -127,8 +130,8 @@ def _flow_shares(
         for k in range(indptr[j], indptr[j + 1]):
             inflow = add(inflow, mul(y[sources[k]], rates[k]))
         for k in range(indptr[j], indptr[j + 1]):
-            shares[0, k] = 1e-30 + (to_double(div(mul(y[sources[k]], rates[k]), inflow)) if inflow != 0 else 0.0)
-            shares[1, k] = 1e-30 + rates[k] / totals[sources[k]]
+            inward[k] = 1e-30 + (to_double(div(mul(y[sources[k]], rates[k]), inflow)) if inflow != 0 else 0.0)
+            outward[k] = 1e-30 + rates[k] / totals[sources[k]]
 
 
 @kernel

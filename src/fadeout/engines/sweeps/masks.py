@@ -31,6 +31,7 @@ LEAST_NODES = kernels.INNER
 
 _SPAN = 1e100  # the greatest ratio of two rates
 _TINY = 1e-280  # a flow below this may have lost digits to underflow
+_FAINT = 1e-7  # with a smaller spread it is rounding that holds the eigenvector back, and more cells cannot help
 _PATIENCE = 15
 _OUT_OF_RANGE = 'The rates lie too far apart for sweeps in double precision: use method="elimination" on a small graph.'
 
@@ -102,6 +103,7 @@ class MaskChain:
             cure / self.speed,
             epsilon / self.speed,
         )
+        self.spread = infection.sum(axis=1).max() / cure.min()  # by no greater share can infection slow the decay
         half = 2 ** (self.nodes - 1)
         require_memory(32 * half + history_bytes(half), f"The exact method on {self.nodes} nodes")
 
@@ -120,11 +122,12 @@ class MaskChain:
 
     def least_rate(self, aim: float) -> tuple[Real, float]:
         """The decay rate of a strongly connected graph, and its relative error."""
-        cure = self.cure.min()
-        if (spread := self.infection.sum(axis=1).max() / cure) < aim / 4:  # no more can infection slow the decay
-            return real(cure) * self.speed * (1 - spread / 2), spread + 4 * float(roundoff())
+        cure, spread = self.cure.min(), self.spread
+        bounded = real(cure) * self.speed * (1 - spread / 2), spread + 4 * float(roundoff())
+        if spread < aim / 4:
+            return bounded
         found = self._settle(None, -cure, aim, for_rate=True)
-        return found.rate, found.rate_error
+        return (found.rate, found.rate_error) if found.rate_error < spread or spread > 1e-3 else bounded
 
     def _settle(self, source: Masses | None, shift: float, aim: float, for_rate: bool = False) -> Solution:
         """Sweep with few cells, whose chain costs next to nothing; then, if that is too slow, with many."""
@@ -137,7 +140,9 @@ class MaskChain:
             error, sweeps, gain = settling.settle(aim), sweeps + settling.cycles, settling.gain
             del settling
             found = cycle.solution(error, gain, sweeps)
-            if (found.rate_error if for_rate else error) <= max(aim, 1e-11):
+            if (found.rate_error if for_rate else error) <= max(aim, 1e-11) or (
+                source is None and self.spread < _FAINT
+            ):
                 break
         return found
 

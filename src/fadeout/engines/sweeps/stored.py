@@ -45,6 +45,7 @@ class SweepFactor(Factor):
     def __init__(self, links: Links, shift: Real) -> None:
         if links.bits != DOUBLE:
             raise LimitError("Sweeps work in double precision only.")
+        vars(links).pop("analysis", None)  # of a factor that did not fit: it is as large as the chain itself
         size, moves = links.size, len(links.values)
         require_memory(40 * moves + 100 * size + history_bytes(size), f"Sweeping {size:,} states")
         self.links, self.shift = links, shift
@@ -143,6 +144,9 @@ class _Ladder:
             self.mergers = []
             for sweep in range(4):
                 self.top.sweep(self.iterate, self.x, 0j, backwards=sweep % 2 == 1)
+        elif x is not None and not feedback:  # at the wrong scale, the first sweep would spoil the shape too
+            y = Vector(self.iterate)
+            self.iterate = (y * (Vector(self.x).sum() / y.dot(self.top.exits))).data
         self.cycles = 0
         patiences = list(_PATIENCES)
         while patiences:
