@@ -134,7 +134,9 @@ def test_a_long_lived_population():
 
 def test_an_unbounded_population_and_a_parameter_that_does_nothing():
     reactions = ["X -> 2 X @ b * X", "X -> @ d * X", "X -> X + Y @ k * X"]
-    found = fo.sensitivity(fo.Population(reactions, start={"X": 1}, parameters={"b": 1, "d": 3, "k": 5}, extinct="X == 0"))
+    found = fo.sensitivity(
+        fo.Population(reactions, start={"X": 1}, parameters={"b": 1, "d": 3, "k": 5}, extinct="X == 0")
+    )
     holds(found["b"], -0.5, 1e-6)  # the rate is d - b
     holds(found["d"], 1.5, 1e-6)
     assert found["k"].lower == found["k"].upper == 0
@@ -142,7 +144,9 @@ def test_an_unbounded_population_and_a_parameter_that_does_nothing():
 
 def test_classes_that_tie_must_respond_alike():
     def stages(first, second):
-        return fo.Population([f"E -> I @ {first} * E", f"I -> @ {second} * I"], start={"E": 1}, parameters={"g": 2, "h": 2})
+        return fo.Population(
+            [f"E -> I @ {first} * E", f"I -> @ {second} * I"], start={"E": 1}, parameters={"g": 2, "h": 2}
+        )
 
     holds(fo.sensitivity(stages("g", "g"))["g"], 1)
     assert dict(fo.sensitivity(stages("g", "h").replace(h=2 + STEP))) == {"g": 1, "h": 0}

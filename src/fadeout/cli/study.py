@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import fadeout as fo
@@ -100,23 +101,21 @@ def sweep(model: Any, grid: dict[str, list[str]], asked: Asked, times: list[str]
     from ..studies.sweep import usual_questions
 
     questions = dict(usual_questions(model))
-    questions |= {f"survival_at_{time}": _Survival(time=time) for time in times}
+    questions |= {f"survival_at_{time}": partial(survival, time=time) for time in times}
     if asked.stop_rate is not None:
-        questions["stopped_survival"] = _Survival(rate=asked.stop_rate)
+        questions["stopped_survival"] = partial(survival, rate=asked.stop_rate)
     if asked.sensitivity:
         questions["sensitivity"] = fo.sensitivity
     return fo.sweep(questions, model, grid, checkpoint=asked.checkpoint, **options)
 
 
-@dataclass(frozen=True)
-class _Survival:
-    """A sweep's question: the chance to last until a `time`, or until a random time that comes at a
-    `rate`."""
+def survival(
+    model: Any, *, time: str | None = None, rate: str | None = None, rtol: Any = None, digits: int | None = None
+) -> Any:
+    """A sweep's question: the chance to last until a `time`, or until a random time that comes at a `rate`.
 
-    time: str | None = None
-    rate: str | None = None
-
-    def __call__(self, model: Any, *, rtol: Any = None, digits: int | None = None) -> Any:
-        if self.time is None:
-            return fo.stopped(model, rate=self.rate, rtol=rtol, digits=digits).survival
-        return fo.extinction_time(model, rtol=rtol, digits=digits)._curve("sf", [self.time])[0]
+    Checkpoints know it by its name and its keywords.
+    """
+    if time is None:
+        return fo.stopped(model, rate=rate, rtol=rtol, digits=digits).survival
+    return fo.extinction_time(model, rtol=rtol, digits=digits)._curve("sf", [time])[0]

@@ -19,8 +19,8 @@ from .. import __version__
 from .._errors import InputError
 from ..io.output import _explained, check_writable
 from ..results.estimate import Estimate, _made
-from .grid import as_number, value_text
-from .identity import digest
+from .grid import as_number
+from .identity import digest, spelled
 from .points import Outcome
 
 FORMAT = 1
@@ -36,11 +36,11 @@ class Checkpoint:
         self._finished: dict[str, Outcome] = {}
 
     def find(self, point: Mapping[str, Any]) -> Outcome | None:
-        return self._finished.get(json.dumps(_spelled(point), sort_keys=True)) if self._finished else None
+        return self._finished.get(_key(spelled(point))) if self._finished else None
 
     def add(self, point: Mapping[str, Any], outcome: Outcome) -> None:
         values = [[place, name, _stored(value)] for place, name, value in outcome.values]
-        self._write({"point": _spelled(point), "values": values, "reason": outcome.reason})
+        self._write({"point": spelled(point), "values": values, "reason": outcome.reason})
 
     def _write(self, fields: Mapping[str, Any]) -> None:
         line = json.dumps(fields).encode() + b"\n"
@@ -59,7 +59,7 @@ class Checkpoint:
                 raise InputError(f"{self._path} is not a checkpoint, and would be lost: give another name.")
             lines.seek(0)
             for number, line in enumerate(lines, 1):
-                if not line.endswith(b"\n"):
+                if not line.endswith(b"\n") or (number > 1 and not lines.peek(1) and _is_torn(line)):
                     break
                 self._read(number, line, owner)
                 whole += len(line)
@@ -73,7 +73,7 @@ class Checkpoint:
             if number > 1:
                 values = tuple((int(place), str(name), _loaded(value)) for place, name, value in fields["values"])
                 reason = fields["reason"] and str(fields["reason"])
-                self._finished[json.dumps(fields["point"], sort_keys=True)] = Outcome(values, reason)
+                self._finished[_key(fields["point"])] = Outcome(values, reason)
                 return
             version = fields["format"]
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
@@ -127,13 +127,18 @@ def _lock(stream: IO[bytes], name: str) -> None:
         pass
 
 
-def _spelled(point: Mapping[str, Any]) -> dict[str, str]:
-    """Equal numbers have one spelling, however they were given."""
-    spelled = {}
-    for name, value in point.items():
-        number = as_number(value)
-        spelled[name] = digest(value) if number is None else value_text(number)
-    return spelled
+def _key(texts: Mapping[str, str]) -> tuple[Any, ...]:
+    """By value, and not by how this release happens to write a number."""
+    return tuple((name, text if text.startswith("#") else as_number(text)) for name, text in sorted(texts.items()))
+
+
+def _is_torn(line: bytes) -> bool:
+    """For a last line that was cut short, and has since been given an end, as an editor would."""
+    try:
+        json.loads(line)
+    except (ValueError, RecursionError):
+        return True
+    return False
 
 
 def _stored(value: Any) -> Any:

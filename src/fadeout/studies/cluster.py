@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -21,8 +22,9 @@ def connected(address: str, timeout: float = _PATIENCE) -> Iterator[Any]:
     if not address.strip():  # Dask would start a cluster of its own
         raise InputError("The scheduler's address is empty: give one such as tcp://127.0.0.1:8786.")
     try:
+        asyncio.run(_greet(address, timeout))
         client = Client(address, timeout=timeout, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+    except (OSError, ValueError, TypeError, RuntimeError, OverflowError, MemoryError) as error:
         raise InputError(
             f"No scheduler answers at {address} ({str(error).strip() or type(error).__name__}): start one with "
             "`dask scheduler`, and give the address that it prints."
@@ -35,3 +37,13 @@ def connected(address: str, timeout: float = _PATIENCE) -> Iterator[Any]:
                 f"The scheduler at {address} has no workers: start some with `dask worker {address}`."
             ) from None
         yield client
+
+
+async def _greet(address: str, timeout: float) -> None:
+    """A Client waits for ever on a port that accepts it and then says nothing."""
+    from distributed import Security
+    from distributed.comm import connect
+
+    async with asyncio.timeout(timeout):
+        line = await connect(address, timeout, **Security().get_connection_args("client"))
+        await line.close()

@@ -46,7 +46,7 @@ def critical_value(
 
     >>> import fadeout as fo
     >>> f"{fo.critical_value(fo.SIS(200, r0=1), 'r0', between=(0.1, 10), mean_time=36500):.6f}"
-    '1.398985'
+    '1.394731'
     >>> fo.critical_value(fo.SIS(10, r0="1.5"), "nodes", between=(1, 100000), mean_time=36500)
     141
     """

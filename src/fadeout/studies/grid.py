@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
@@ -18,12 +18,14 @@ from .._limits import Limit
 POINTS = Limit("FADEOUT_MAX_POINTS", 1_000_000, "points")
 
 
-def check_names(model: Any, names: Iterable[Any]) -> None:
+def check_names(model: Any, names: Collection[Any]) -> None:
     """Refuse a name that `varied` cannot change."""
     known = [*getattr(model, "parameters", ()), *getattr(model, "species", ()), *model._arguments()]
     for name in names:
         if name not in known:
             raise InputError(f"{type(model).__name__} has no parameter {name!r}. {nearest(name, known)}")
+    if "r0" in model._arguments() and "r0" in names and "beta" in names:
+        raise InputError("r0 and beta are one parameter, as r0 = nodes * beta / delta: vary one of them.")
 
 
 def varied(model: Any, point: Mapping[str, Any]) -> Any:
@@ -91,8 +93,8 @@ class Grid:
 def _listed(values: Any, subject: str) -> list[Any]:
     if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable) or not getattr(values, "ndim", 1):
         raise InputError(f"{subject} are {values!r}: give a list of them.")
-    if hasattr(values, "__len__"):
-        POINTS.check(len(values), "The grid")  # type: ignore[arg-type]
+    if hasattr(values, "columns"):  # a DataFrame, with a point in each row
+        values = values.to_dict("records")  # type: ignore[attr-defined]
     listed = values.tolist() if hasattr(values, "tolist") else list(islice(values, POINTS.value + 1))
     if not listed:
         raise InputError(f"{subject} are none, so the grid is empty: give at least one.")

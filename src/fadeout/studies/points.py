@@ -25,7 +25,8 @@ from ..questions.request import Request
 from ..results.distribution import Distribution
 from ..results.estimate import Estimate
 from ..results.sensitivities import Sensitivities
-from .grid import as_number, varied
+from .grid import varied
+from .identity import digest, spelled
 
 # Questions that a birth-death chain answers with no more than this, which saves much of a small model's time.
 _DIRECT: dict[Any, Any] = {
@@ -70,6 +71,11 @@ class Question:
         own = "mean_extinction_time" if function is extinction_time else own if own.isidentifier() else "value"
         ours = getattr(function, "__module__", None) or ""
         taken = {key: value for key, value in options.items() if _takes(function, key)}
+        if fault := misfit(function, None, **taken):
+            raise InputError(
+                f"The question {own} cannot be asked with a model alone ({fault}): "
+                "fix its other arguments with functools.partial or a lambda."
+            )
         seeded = taken.pop("rng", None) is not None
         direct = next((solve for known, solve in _DIRECT.items() if known is function), None)
         prefixed = name is not None or ours.startswith("fadeout.")
@@ -80,6 +86,19 @@ class Question:
         if self.direct is not None and isinstance(model, SIS | BirthDeath):
             return self.direct(model._process, self.request)
         return self.function(model, **self.options, **({"rng": seed} if self.seeded else {}))
+
+
+def misfit(function: Any, /, *arguments: Any, **keywords: Any) -> str | None:
+    """Why `function` could not be called so, if its signature shows that."""
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):
+        return None
+    try:
+        signature.bind(*arguments, **keywords)
+    except TypeError as error:
+        return str(error)
+    return None
 
 
 def _takes(function: Any, option: str) -> bool:
@@ -137,10 +156,7 @@ class Job:
 
     def _seed(self, point: dict[str, Any]) -> int:
         """It depends on the point alone, and not on its place in the grid or on the worker."""
-        from .identity import digest
-
-        values = {name: as_number(value) or value for name, value in sorted(point.items())}
-        return int(digest((self.entropy, values)), 16)
+        return int(digest((self.entropy, spelled(point))), 16)
 
 
 def failure(error: Exception) -> Outcome:

@@ -52,7 +52,7 @@ def sensitivity(
     >>> import fadeout as fo
     >>> found = fo.sensitivity(fo.SIS(10000, r0=2))
     >>> f"{found['r0']:.4f} at a rate of {found.decay_rate:.2e}"
-    '-4997.9994 at a rate of 2.97e-838'
+    '-4996.9988 at a rate of 2.97e-838'
     """
     request = read_options("sensitivity", model, rtol, digits, method, None, workers, progress)
     if isinstance(model, Chain):

@@ -7,7 +7,7 @@ With u and v the left and right eigenvectors of the slowest class, and v = 0 out
 On a long-lived chain v is constant, to far within rounding, wherever u has its mass. So scale v to 1 at the anchor r,
 where u v is greatest. Then w = 1 - v has A w = e - lambda v, and as w_r = 0 that still holds with an exit added at r.
 With B that chain, w = h - g for h = B^-1 e and g = lambda B^-1 v: two small vectors, each found without subtraction.
-Each move takes v_i - v_j from v or from w, whichever has the smaller terms, and the size of those terms gives its error.
+Each move takes v_i - v_j from v or from w, whichever has the smaller terms, and those terms' size gives its error.
 
 A birth-death chain that exits only at its foot needs no difference. Let U_k be the sum of u above k. By detailed
 balance the share of k -> k + 1 is -v_k U_k / (u . v), and that of k + 1 -> k is v_(k+1) U_k / (u . v).

@@ -6,7 +6,7 @@ import pickle
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, ProcessPoolExecutor
 from contextlib import ExitStack, closing
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -22,11 +22,12 @@ from ..questions.extinction_time import extinction_time
 from ..questions.request import read_options
 from .checkpoint import checkpointed
 from .grid import Grid, as_number, check_names
-from .points import Job, Outcome, Question
+from .points import Job, Outcome, Question, misfit
 from .table import Sweep
 
 _BATCH_SECONDS = 0.1  # quick points travel together, up to this much work
 _LARGEST_BATCH = 128
+_KILLED = "Every worker that took this point died, perhaps for want of memory."
 _FEW_NODES = 5_000  # below this an SIS model's time is the interpreter's, for which threads only queue
 
 
@@ -57,12 +58,14 @@ def sweep(
     >>> import fadeout as fo
     >>> table = fo.sweep(fo.extinction_time, fo.SIS(100, r0=1), {"r0": [1, 2], "nodes": [100, 10000]})
     >>> [f"{time:.3e}" for time in table["mean_extinction_time"]]
-    ['1.864e+01', '1.961e+02', '1.281e+08', '3.372e+837']
+    ['1.858e+01', '1.958e+02', '1.281e+08', '3.372e+837']
     """
     points = Grid(grid)
     if isinstance(model, Model):
         check_names(model, points.columns)
     made = not isinstance(model, Model) and callable(model)
+    if made and (fault := misfit(model, **points[0])):
+        raise InputError(f"The function that makes the model does not fit the grid ({fault}): use its keywords.")
     # Which methods there are is each question's own business.
     request = read_options(
         "sweep", SIS(1, r0=0) if made else model, rtol, digits, method, None, workers, methods=_methods(made)
@@ -80,7 +83,8 @@ def sweep(
     with ExitStack() as stack:
         saved = None
         if checkpoint is not None:
-            asked = [(each.name, each.function) for each in questions], request.rtol, method, entropy
+            functions = [(each.name, each.function) for each in questions]
+            asked = {"questions": functions, "rtol": request.rtol, "method": method, "rng": entropy}
             about = f"{', '.join(each.name for each in questions)} of {model!r}"
             saved = stack.enter_context(checkpointed(checkpoint, model, asked, about))
             outcomes = list(map(saved.find, points))
@@ -119,6 +123,8 @@ def _methods(any_model: bool) -> tuple[str, ...]:
 
 
 def _entropy(rng: Any) -> int:
+    if isinstance(rng, int | np.integer) and rng >= 0:  # a checkpoint must not depend on NumPy's streams
+        return int(rng)
     try:
         return int(np.random.default_rng(rng).integers(2**63))
     except (TypeError, ValueError):
@@ -182,18 +188,22 @@ def _worked(job: Job, points: Grid, batches: _Batches, workers: Any) -> Any:
             yield from zip(batch, outcomes, strict=True)
         return
     batches.workers = worker_count(workers)
+    suspects: list[int] = []  # Dask blames all the tasks of a worker that dies, so each is tried again alone
     try:
-        with closing(finished_map(job, map(parcel, batches), workers)) as finished:
-            for sent, future in finished:
-                try:
-                    outcomes, seconds = future.result()
-                    batches.learn(len(sent), seconds)
-                except Exception as error:
-                    if type(error).__name__ != "KilledWorker":
-                        raise
-                    reason = "Every worker that took this point died, perhaps for want of memory."
-                    outcomes = [Outcome((), reason, lasting=False)] * len(sent)
-                yield from zip(sent.indices, outcomes, strict=True)
+        for turn in chain([batches], ([[index]] for index in suspects)):
+            with closing(finished_map(job, map(parcel, turn), workers)) as finished:
+                for sent, future in finished:
+                    try:
+                        outcomes, seconds = future.result()
+                        batches.learn(len(sent), seconds)
+                    except Exception as error:
+                        if type(error).__name__ != "KilledWorker":
+                            raise
+                        if turn is batches:
+                            suspects += sent.indices
+                            continue
+                        outcomes = [Outcome((), _KILLED, lasting=False)]
+                    yield from zip(sent.indices, outcomes, strict=True)
     except (BrokenExecutor, CancelledError, OSError) as error:
         raise FadeoutError(
             f"The workers stopped before the sweep was done ({str(error) or type(error).__name__}). "

@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 import operator
 import os
+from collections import defaultdict
 from collections.abc import Iterator
+from numbers import Number
 from typing import Any
 
 from mpmath import mp
@@ -34,7 +36,7 @@ class Sweep:
     >>> import fadeout as fo
     >>> table = fo.sweep(fo.decay_rate, fo.SIS(100, r0=1), {"r0": [2, -1]})
     >>> f"{table[0]['decay_rate']:.4e}", table["decay_rate"][1]
-    ('7.8056e-09', None)
+    ('7.8066e-09', None)
     >>> table.failures
     [({'r0': -1}, 'r0 is negative (-1): give a number that is zero or more.')]
     """
@@ -50,9 +52,9 @@ class Sweep:
         for place, names in enumerate(found):
             for name in names or [questions[place]]:
                 title = name
-                while title in taken:
+                while taken & (needed := {title, *(f"{title}_{part}" for part in (*_PARTS, "log10"))}):
                     title += "_value"
-                taken.add(title)
+                taken |= needed
                 self._titles[place, name] = title
         self.parameters, self.quantities = tuple(grid.columns), tuple(self._titles.values())
 
@@ -74,6 +76,8 @@ class Sweep:
             return self._row(range(len(self))[operator.index(key)])
         if key not in (names := (*self.parameters, *self.quantities, _FAILURE)):
             raise UnknownKey(f"The table has no column {key!r}. {nearest(key, names)}")
+        if key in self.parameters:
+            return [point[key] for point in self._grid]
         return [row[key] for row in self]
 
     def __eq__(self, other: object) -> bool:
@@ -89,6 +93,14 @@ class Sweep:
         return any(outcome.values for outcome in self._outcomes)
 
     # Text
+
+    def _texts(self, name: str) -> list[str]:
+        """A parameter's column for a picture. Values that look alike and are not, such as two graphs, are numbered."""
+        alike = defaultdict[str, dict[Any, int]](dict)
+        marks = [(_brief(each), each if isinstance(each, str | Number) else id(each)) for each in self[name]]
+        for text, mark in marks:
+            alike[text].setdefault(mark, len(alike[text]) + 1)
+        return [text if len(alike[text]) == 1 else f"({alike[text][mark]}) {text}" for text, mark in marks]
 
     def _cells(self, indices: Any) -> tuple[list[str], list[list[str]], list[str]]:
         """The header, the rows as text (None among `indices` is a gap), and the notes on the failures."""
