@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .networks import can_draw, plot_network
-from .style import MAP, axes, literal, next_colour, note, on_log_axis, show_powers, whole_ticks
+from .style import MAP, axes, literal, name_axis, next_colour, note, number_text, on_log_axis, show_powers, whole_ticks
 
 _BARS = 60  # more values than this make a curve
 _NAMED = 15  # states shown where they have only names
 _CELLS = 1000  # along each side of a heat map, at most
-_VISIBLE = math.log(1e-4)  # of the peak: a linear picture leaves out margins below this
+_MOST_NODES, _MOST_ARCS = 1000, 50_000  # beyond these a network's drawing is slow and shows nothing
+_VISIBLE = math.log(1e-3)  # of the peak: a linear picture leaves out margins below this
 
 
 def plot_law(law: Any, ax: Any = None, *, x: str | None = None, y: str | None = None, log: bool = False) -> Any:
-    if x is None and y is None and not log and can_draw(law):
+    if x is None and y is None and not log and _is_small_network(law):
+        from .networks import plot_network
+
         return plot_network(law, axes(ax))
     space = law._space
     names: list[Any] = [name for name in (x, y) if name is not None] or _varying(law)[:2]
@@ -34,13 +36,19 @@ def plot_law(law: Any, ax: Any = None, *, x: str | None = None, y: str | None = 
     (_curve if len(columns) == 1 else _heat_map)(ax, columns, logs, titles, log)
     sinks = [space.label(int(index)) for index in law._indices[~inside & (law.log_probabilities > -np.inf)]]
     if sinks:
-        note(ax, ", ".join(f"{sink}: {law[sink]:.3g}" for sink in sinks))
+        note(ax, ", ".join(f"{sink}: {number_text(law[sink], 3)}" for sink in sinks))
     elif log and not law.entrywise:
-        note(ax, f"rough below {law.error:.0e}")
+        note(ax, f"uncertain below {number_text(law.error, 1)}")
     return ax
 
 
+def _is_small_network(law: Any) -> bool:
+    arcs = getattr(law, "_arcs", None)
+    return arcs is not None and len(law._nodes) <= _MOST_NODES and len(arcs.targets) <= _MOST_ARCS
+
+
 def _varying(law: Any) -> list[str]:
+    """The variables that are not constant, with those that are only on or off last."""
     space = law._space
     names = list(getattr(space, "species", space.variables))
     indices = law._indices[law._indices < space.count]
@@ -48,7 +56,8 @@ def _varying(law: Any) -> list[str]:
         first, second = (space.variables[name][indices].astype(float) for name in names)
         if not np.ptp(first + second):
             return names[1:]
-    return [name for name in names if len(indices) and np.ptp(space.variables[name][indices] * 1.0)] or names[:1]
+    spans = {name: np.ptp(space.variables[name][indices] * 1.0) if len(indices) else 0 for name in names}
+    return sorted((name for name in names if spans[name]), key=lambda name: spans[name] == 1) or names[:1]
 
 
 def _title(name: str) -> str:
@@ -72,11 +81,13 @@ def _curve(ax: Any, columns: list[np.ndarray], logs: np.ndarray, titles: list[st
         margin = max((seen[-1] - seen[0]) // 4, 3)
         shown = slice(max(seen[0] - margin, 0), seen[-1] + margin + 1) if len(values) > _BARS else slice(None)
         values, heights = values[shown], np.exp(logs[shown])
-        if len(values) <= _BARS:
-            ax.bar(values, heights, 0.8 * (np.diff(values).min() if len(values) > 1 else 1), color=colour)
+        if len(values) <= _BARS:  # they are see-through, so that several laws can share the axes
+            width = 0.8 * (np.diff(values).min() if len(values) > 1 else 1)
+            ax.bar(values, heights, width, color=(colour, 0.45), edgecolor=colour, linewidth=0.7)
         else:
             ax.plot(values, heights, color=colour)
-            ax.fill_between(values, heights, color=colour, alpha=0.2, linewidth=0).sticky_edges.y.append(0)
+            shade = ax.fill_between(values, heights, color=colour, alpha=0.2, linewidth=0, label="_nolegend_")
+            shade.sticky_edges.y.append(0)
     if not (values % 1).any():
         whole_ticks(ax.xaxis)
     ax.set(xlabel=titles[0], ylabel="probability")
@@ -96,7 +107,8 @@ def _heat_map(ax: Any, columns: list[np.ndarray], logs: np.ndarray, titles: list
         show_powers(bar.ax.yaxis)
     whole_ticks(ax.xaxis)
     whole_ticks(ax.yaxis)
-    ax.set(xlabel=titles[0], ylabel=titles[1])
+    name_axis(ax.xaxis, titles[0])
+    name_axis(ax.yaxis, titles[1])
 
 
 def _edges(column: np.ndarray, seen: np.ndarray) -> np.ndarray:
@@ -115,7 +127,7 @@ def _by_name(law: Any, ax: Any, log: bool) -> Any:
     if log:
         ax.plot(on_log_axis(ax, "x", logs / math.log(10)), rows, "o", color=colour)
     else:
-        ax.barh(rows, np.exp(logs), color=colour)
+        ax.barh(rows, np.exp(logs), 0.6, color=colour)
     ax.set_yticks(rows, [literal(law._space.label(int(index))) for index in law._indices[places]])
     ax.set(xlabel="probability", ylabel="state", ylim=(len(places) - 0.5, -0.5))
     if len(law) > len(places):

@@ -44,6 +44,8 @@ def draw_page(
 
     kind = check_picture(path)
     panels = _of_sweep(table) if table is not None else _of_answer(model, law, time, sensitivities)
+    if table is not None:
+        lines = [(f"Varied: {name}", f"{len(set(table._texts(name))):,} values") for name in table.parameters]
     panels, lines = panels[:_MOST_PANELS], lines[:_MOST_LINES]
     columns = 2 if len(panels) > 1 else 1
     rows, head = math.ceil(len(panels) / columns), 0.45 + 0.22 * math.ceil(len(lines) / columns)
@@ -51,10 +53,12 @@ def draw_page(
         figure = Figure(figsize=(11 if columns > 1 else 7.5, head + 3.7 * rows + 0.01), layout="constrained")
         top, body = figure.subfigures(2, height_ratios=[head, 3.7 * rows + 0.01])
         _head(top, title, lines, columns, head)
-        for place, (heading, draw) in enumerate(panels, 1):
-            _panel(body.add_subplot(rows, columns, place), heading, draw)
+        # Each panel has a figure of its own, so that one's long names take no room from the others.
+        cells = body.subfigures(rows, columns, squeeze=False, wspace=0.03, hspace=0.03).flat if panels else ()
+        for cell, (heading, draw) in zip(cells, panels, strict=False):
+            _panel(cell.add_subplot(), heading, draw)
         with writing(path, binary=True) as stream:
-            figure.savefig(stream, format=kind, dpi=120)
+            figure.savefig(stream, format=kind, dpi=150)
 
 
 def _head(top: Any, title: str, lines: Sequence[tuple[str, str]], columns: int, height: float) -> None:
@@ -64,8 +68,8 @@ def _head(top: Any, title: str, lines: Sequence[tuple[str, str]], columns: int, 
     each = math.ceil(len(lines) / columns)
     for place, (label, text) in enumerate(lines):
         x, y = 0.01 + place // each / columns, 1 - (0.42 + 0.22 * (place % each)) / height
-        top.text(x, y, literal(label, 34), va="top", color=GREY)
-        top.text(x + 0.48 / columns, y, literal(text, 32), va="top")
+        top.text(x, y, literal(label, 26), va="top", color=GREY)
+        top.text(x + 0.4 / columns, y, literal(text, 32), va="top")
 
 
 def _panel(ax: Any, heading: str, draw: Callable[[Any], Any]) -> None:
@@ -82,7 +86,9 @@ def _panel(ax: Any, heading: str, draw: Callable[[Any], Any]) -> None:
 
 
 def _of_sweep(table: Any) -> list[Panel]:
-    return [("", partial(table.plot, y=name)) for name in table.quantities]
+    """A quantity that is the same at every point has no panel, unless all are."""
+    changing = [name for name in table.quantities if len(set(table[name])) > 1]
+    return [("", partial(table.plot, y=name)) for name in changing or table.quantities]
 
 
 def _of_answer(model: Any, law: Any, time: Any, found: Any) -> list[Panel]:

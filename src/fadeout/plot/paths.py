@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.lines import Line2D
 
-from .style import COLOURS, axes, literal, note, whole_ticks
+from .style import COLOURS, axes, literal, name_axis, note, whole_ticks
 
 _RUNS = 30
 _NAMED = 15  # a chain with no more named states than this has their names on the axis
@@ -35,7 +35,9 @@ def plot_paths(paths: Any, ax: Any = None) -> Any:
         if not paths.sampled and any(path.ended == ended for path in runs):
             keys.append((Line2D([], [], color="black", marker=marker, markersize=5, linestyle=""), text))
     if keys:
-        ax.legend(*zip(*keys, strict=True), fontsize="small", loc="upper right")
+        above = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0, "frameon": False}
+        beside = {"ncols": 5, "columnspacing": 1, "handlelength": 1.2, "handletextpad": 0.4}
+        ax.legend(*zip(*keys, strict=True), fontsize="small", **above, **beside)
     whole_ticks(ax.yaxis)
     space = getattr(paths._legend, "space", None)
     if space is not None and not space.variables and space.count <= _NAMED:
@@ -43,7 +45,8 @@ def plot_paths(paths: Any, ax: Any = None) -> Any:
         if labels.dtype == object:
             ax.set_yticks(places, list(map(literal, labels)))
     title = "count" if len(names) > 1 else "number infected" if names[0] == "infected" else literal(names[0])
-    ax.set(xlabel="steps" if paths.discrete else "time", ylabel=title)
+    ax.set_xlabel("steps" if paths.discrete else "time")
+    name_axis(ax.yaxis, title)
     if len(paths) > len(runs):
         note(ax, f"{len(runs)} of {len(paths):,} runs")
     return ax

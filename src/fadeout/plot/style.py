@@ -16,7 +16,7 @@ COLOURS = (BLUE, ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 GREY = "#666666"
 MAP = "viridis"
 
-_WIDEST = 100  # powers of ten: Matplotlib's own log axis overflows when it adds margins to much more
+WIDEST = 100  # powers of ten: Matplotlib's own log axis overflows when it adds margins to much more
 
 
 def axes(ax: Any) -> Any:
@@ -43,6 +43,22 @@ def log10(number: Any) -> float:
     return float(context.log10(context.convert(getattr(number, "value", number))))
 
 
+def number_text(number: Any, digits: int) -> str:
+    """A number of any size, as it would be set in print."""
+    context = scalars()
+    text = context.nstr(context.convert(getattr(number, "value", number)), digits, min_fixed=-4, max_fixed=6)
+    mantissa, _, power = text.partition("e")
+    mantissa = mantissa.removesuffix(".0")
+    return rf"$\mathdefault{{{mantissa}{{\times}}10^{{{int(power)}}}}}$" if power else mantissa.replace("-", "−")
+
+
+def name_axis(axis: Any, text: str) -> None:
+    """A letter or two stand upright: on its side, an I is a dash."""
+    axis.set_label_text(text)
+    if axis.axis_name == "y" and len(text) <= 2:
+        axis.label.set(rotation=0, ha="right", va="center")
+
+
 def whole_ticks(axis: Any) -> None:
     axis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 
@@ -57,28 +73,37 @@ class Powers(ticker.Formatter):
 
 
 def show_powers(axis: Any) -> None:
-    axis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    bins: Any = 5 if axis.axis_name == "x" else "auto"  # powers are wider than Matplotlib allows for
+    axis.set_major_locator(ticker.MaxNLocator(bins, integer=True, steps=[1, 2, 5, 10]))
     axis.set_major_formatter(Powers())
+
+
+def is_logarithmic(ax: Any, which: str) -> bool:
+    axis = getattr(ax, f"{which}axis")
+    return axis.get_scale() == "log" or isinstance(axis.get_major_formatter(), Powers)
 
 
 def on_log_axis(ax: Any, which: str, logs: Any) -> np.ndarray:
     """Make the axis "x" or "y" logarithmic, and give the coordinates of the numbers with these `log10`s.
 
-    They are the numbers themselves where doubles can hold them. Otherwise they are the logarithms, and lines
-    drawn before are moved to match.
+    They are the numbers themselves where doubles can hold them. Otherwise they are the logarithms, the lines
+    drawn before are moved to match, and their shading goes.
     """
     axis, logs = getattr(ax, f"{which}axis"), np.asarray(logs, dtype=float)
     logs = np.where(np.isfinite(logs), logs, np.nan)
     if isinstance(axis.get_major_formatter(), Powers):
         return logs
-    if not (np.abs(logs) > _WIDEST).any():
+    if not (np.abs(logs) > WIDEST).any():
         ax.set(**{f"{which}scale": "log"})
         return 10**logs
     if axis.get_scale() == "log":
         for line in ax.lines:
             line.set(**{f"{which}data": np.log10(getattr(line, f"get_{which}data")())})
+        for band in list(ax.collections):
+            band.remove()
         ax.set(**{f"{which}scale": "linear"})
         ax.relim()
+        ax.autoscale(axis=which)
     show_powers(axis)
     return logs
 

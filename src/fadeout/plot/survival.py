@@ -3,63 +3,106 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._errors import InputError
-from .._precision import real
-from .style import GREY, Powers, axes, log10, next_colour, on_log_axis, whole_ticks
+from .._precision import Real, real
+from .style import GREY, axes, is_logarithmic, log10, next_colour, number_text, on_log_axis, whole_ticks
 
 _POINTS = 120
-_CHANCES = ("0.002", "0.1", "0.5", "0.995")  # whose quantiles frame the picture
-_SPREAD = 300  # where the last of those is this many times the second, time is on a log axis
-_PLAIN = 4  # powers of ten within which time is shown in the model's own unit
+_STEPS = 250  # a curve in discrete time that is no longer than this is drawn step by step
+_CHANCES = ("0.1", "0.5", "0.995")  # whose quantiles frame the picture
+_SPREAD = 300  # where the last of those is this many times the first, time is on a log axis
+_PLAIN = 5  # powers of ten within which time is shown in the model's own unit
+
+
+@dataclass
+class _Curve:
+    """A law of the time to the end, and the times by which the `_CHANCES` of the runs that end have ended."""
+
+    law: Any
+    early: Real
+    middle: Real
+    last: Real
+    median: Real | None
+    line: Any = None
+    remark: Any = None
 
 
 def plot_survival(time: Any, ax: Any = None) -> Any:
-    """For what `extinction_time` returns. Time is on a log axis where the ends come on several scales."""
-    quantiles = [each.value for each in time.ppf(_CHANCES)]
-    median = quantiles[2]
-    if quantiles[-1] == math.inf:
-        if not (ends := time._curve("cdf", [math.inf])[0].value):
-            raise InputError("This model never ends, so it has no survival curve: draw stationary(model).")
-        quantiles = [each.value for each in time.ppf([ends * real(chance) for chance in _CHANCES])]
-    first, early, _, last = (real(each) for each in quantiles)
-    last, discrete, ax = last or real(1), time._model.discrete, axes(ax)
-    colour, label = next_colour(ax), "steps" if discrete else "time"
-    shared = ax.has_data()  # then it keeps the axis that it has, or takes one that suits any time
-    wide = abs(log10(last)) > _PLAIN
-    log = ax.get_xscale() == "log" or _shows_powers(ax) or (0 < _SPREAD * early < last and not shared)
-    if log:
-        powers = np.linspace(log10(first or early or last / 1000), log10(last) + 0.2, _POINTS)
-        if powers[-1] - powers[0] > 20:  # a fall takes only two or three of these powers
-            falls = [log10(each) + np.linspace(-3, 1.5, 30) for each in (early, median, last) if 0 < each < math.inf]
-            powers = np.unique(np.clip(np.concatenate([powers[::2], *falls]), powers[0], powers[-1]))
-        times = [real(10) ** power for power in powers.tolist()]
-        places = on_log_axis(ax, "x", powers)
+    """For what `extinction_time` returns. Time is on a log axis where the ends come on several scales.
+
+    Curves that share the axes are all drawn again, over times that suit them all.
+    """
+    curve, ax = _framed(time), axes(ax)
+    curves = [each for each in getattr(ax, "_fadeout_curves", ()) if each.line in ax.lines]
+    for each in curves:
+        if each.remark in ax.texts:
+            each.remark.remove()
+    (curve.line,) = ax.plot([], [], color=next_colour(ax), marker="o", markersize=4)
+    ax._fadeout_curves = curves = [*curves, curve]
+    early, last = min(each.early for each in curves), max(each.last for each in curves)
+    label = "steps" if time._model.discrete else "time"
+    if is_logarithmic(ax, "x") or _SPREAD * max(early, time._model.discrete) < last:
+        for each in curves:
+            powers = _powers(each, curves)
+            _draw(each, [real(10) ** power for power in powers.tolist()], on_log_axis(ax, "x", powers))
     else:
-        unit = getattr(ax, "_fadeout_time_unit", math.floor(log10(last)) if wide and not shared else 0)
-        if abs(log10(last) - unit) > 100:
-            raise InputError("This time is too far from the one on these axes: first call ax.set_xscale('log').")
-        ax._fadeout_time_unit = unit
-        places = np.linspace(0, float(last / real(10) ** unit), _POINTS)
-        if discrete and not unit:
-            places = np.unique(np.ceil(places))
-            whole_ticks(ax.xaxis)
-        times = [real(10) ** unit * place for place in places.tolist()]
+        unit = math.floor(log10(last / 2)) if abs(log10(last)) > _PLAIN else 0
         label += rf", in units of $\mathdefault{{10^{{{unit}}}}}$" if unit else ""
-    steps = "steps-post" if discrete and last < _POINTS else "default"
-    ax.plot(places, time.sf(times), color=colour, drawstyle=steps)
-    if 0 < median < math.inf and not shared:
-        place = on_log_axis(ax, "x", [log10(median)])[0] if log else float(median / real(10) ** unit)
-        ax.scatter([place], [0.5], 16, colour, zorder=3)
-        text = f"median {real(median).context.nstr(real(median), 3)}"
-        ax.annotate(text, (place, 0.5), (6, 4), textcoords="offset points", color=GREY, fontsize="small")
-    ax.margins(x=0)
+        for each in curves:
+            _draw_evenly(each, last, real(10) ** unit)
+        if time._model.discrete and not unit:
+            whole_ticks(ax.xaxis)
+    if len(curves) == 1 and curve.line.get_markevery():
+        place, text = curve.line.get_xydata()[curve.line.get_markevery()[0]], f"median {number_text(curve.median, 3)}"
+        side = 1 if curve.line.get_markevery()[0] < 0.7 * len(curve.line.get_xdata()) else -1
+        style = {"ha": "left" if side > 0 else "right", "va": "center", "color": GREY, "fontsize": "small"}
+        curve.remark = ax.annotate(text, place, (7 * side, 7 * side), textcoords="offset points", **style)
+    ax.relim()
+    ax.margins(x=0.02 if is_logarithmic(ax, "x") else 0)
     ax.set(xlabel=label, ylabel="chance of survival", ylim=(0, 1.03))
     return ax
 
 
-def _shows_powers(ax: Any) -> bool:
-    return isinstance(ax.xaxis.get_major_formatter(), Powers)
+def _framed(time: Any) -> _Curve:
+    quantiles = [each.value for each in time.ppf(_CHANCES)]
+    median = real(quantiles[1]) if 0 < quantiles[1] < math.inf else None
+    if quantiles[-1] == math.inf:
+        if not (ends := time._curve("cdf", [math.inf])[0].value):
+            raise InputError("This model never ends, so it has no survival curve: draw stationary(model).")
+        quantiles = [each.value for each in time.ppf([ends * real(chance) for chance in _CHANCES])]
+    # A quantile is 0 where some runs have ended from the start.
+    last = real(quantiles[-1]) or real(1)
+    early, middle = (real(each) or last / 100 for each in quantiles[:-1])
+    return _Curve(time, early, middle, last, median)
+
+
+def _powers(curve: _Curve, curves: list[_Curve]) -> np.ndarray:
+    """The logarithms of the times at which to draw it. A fall takes only a few powers of ten, of perhaps hundreds."""
+    low, high = log10(min(each.early for each in curves)) - 2, log10(max(each.last for each in curves)) + 0.2
+    high = min(high, log10(curve.last) + 1.5)
+    falls = [log10(each) + np.linspace(-3, 1.5, 30) for each in (curve.early, curve.middle, curve.last)]
+    own = np.linspace(log10(curve.early), log10(curve.last), _POINTS // 2)
+    marked = [] if curve.median is None else [log10(curve.median)]
+    return np.unique(np.clip(np.concatenate([[low, high], own, *falls, marked]), low, high))
+
+
+def _draw_evenly(curve: _Curve, last: Real, unit: Real) -> None:
+    own, whole = float(curve.last / unit), float(last / unit)
+    marked = [] if curve.median is None else [float(curve.median / unit)]
+    places = np.r_[np.linspace(0, own, _POINTS), np.linspace(own, whole, _POINTS // 4), marked]
+    if curve.law._model.discrete and unit == 1:
+        places = np.ceil(places) if own > _STEPS else np.r_[np.arange(own), np.ceil(places)]
+        curve.line.set_drawstyle("steps-post" if own <= _STEPS else "default")
+    places = np.unique(places)
+    _draw(curve, [unit * place for place in places.tolist()], places)
+
+
+def _draw(curve: _Curve, times: list[Real], places: np.ndarray) -> None:
+    curve.line.set_data(places, curve.law.sf(times))
+    gaps = [] if curve.median is None else [abs(each - curve.median) for each in times]
+    curve.line.set_markevery([gaps.index(min(gaps))] if gaps else [])
