@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._precision import DOUBLE, Real, compound, roundoff, working
+from .._precision import DOUBLE, Real, working
 from .jit import compact, kernel
 from .seam import Factor, Rates
 from .tridiagonal import TridiagonalFactor
-from .vector import Vector, zeros
+from .vector import Vector, rounded, zeros
 
 if TYPE_CHECKING:
     from .links import Links
@@ -38,13 +38,14 @@ class Bands(Rates):
     def restrict(self, keep: np.ndarray) -> Bands:
         if keep.all():
             return self
-        cuts = np.flatnonzero(keep[1:] != keep[:-1])
+        cuts = (keep[1:] != keep[:-1]).nonzero()[0]
         tops, bottoms = cuts[keep[cuts]], cuts[~keep[cuts]] + 1
         exits, sums = self.exits.copy(), 0
         with working(self.bits):
             for states, rates in ((tops, self.up[tops]), (bottoms, self.down[bottoms - 1])):
-                sums += bool(((exits[states] != 0) & (rates != 0)).any())
-                exits[states] += rates
+                if len(states):
+                    sums += bool(np.count_nonzero(rates[exits[states] != 0] != 0))
+                    exits[states] += rates
         if len(tops) + keep[-1] == 1:  # one run of states, so views will do
             first, last = (bottoms[0] if len(bottoms) else 0), (tops[0] if len(tops) else self.size - 1)
             up, down, exits = self.up[first:last], self.down[first:last], exits[first : last + 1]
@@ -66,12 +67,11 @@ class Bands(Rates):
 
     @property
     def product_error(self) -> Real:
-        return compound((self.rounding + 3) * roundoff(self.bits))
+        return rounded(self.rounding + 3, self.bits)
 
     def _classes(self) -> tuple[int, np.ndarray]:
         rises, falls = self.up != 0, self.down != 0
-        cuts = np.flatnonzero(~(rises & falls))
-        if not len(cuts):
+        if not len(cuts := (~(rises & falls)).nonzero()[0]):
             return 1, np.zeros(self.size, dtype=np.int32)
         heights = np.r_[0, np.cumsum(np.where(rises[cuts], -1, 1))]
         ranks = np.argsort(np.argsort(heights, kind="stable")).astype(np.int32)

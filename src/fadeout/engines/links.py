@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._errors import LimitError
-from .._precision import DOUBLE, Real, compound, roundoff, working
+from .._precision import DOUBLE, Real
 from .arithmetic import add, mul
 from .bands import Bands
 from .jit import compact, kernel, run
 from .seam import Factor, Rates
-from .vector import Vector, zeros
+from .vector import Vector, rounded, run_in, zeros
 
 if TYPE_CHECKING:
     from .sparse.analysis import Analysis
@@ -82,8 +82,7 @@ class Links(Rates):
             order = np.lexsort((columns, rows))
             indptr[:] = 0
             run(_by_rows, *(each[order] for each in entries), indptr, indices, packed)
-        with working(bits):
-            sums = run(_merge_repeats, indptr[:-1], indices, packed)
+        sums = run_in(bits, _merge_repeats, indptr[:-1], indices, packed)
         count = indptr[size]
         return Links(
             indptr[:-1],
@@ -152,8 +151,9 @@ class Links(Rates):
             *map(np.empty_like, (self.indices, self.values)),
         )
         renumbered = np.where(keep, np.cumsum(keep, dtype=np.int32) - 1, -1)
-        with working(self.bits):
-            sums = run(_restrict, self.indptr, self.indices, self.values, renumbered, indptr, indices, values, exits)
+        sums = run_in(
+            self.bits, _restrict, self.indptr, self.indices, self.values, renumbered, indptr, indices, values, exits
+        )
         count = indptr[-1]
         if 2 * count < len(values):
             indices, values = indices[:count].copy(), values[:count].copy()
@@ -175,14 +175,19 @@ class Links(Rates):
 
     def _product(self, x: Vector, left: bool) -> Vector:
         y = Vector.full(self.size, 0, self.bits)
-        with working(self.bits):
-            run(_product, self.indptr, self.indices, self.values, x.fitted(y).data, left, y.data)
+        run_in(self.bits, _product, self.indptr, self.indices, self.values, x.fitted(y).data, left, y.data)
         return y
 
     @cached_property
     def product_error(self) -> Real:
-        terms = max(np.diff(self.indptr).max(initial=0), np.bincount(self.indices).max(initial=0))
-        return compound((self.rounding + int(terms) + 1) * roundoff(self.bits))
+        terms = max(np.diff(self.indptr).max(initial=0), self._arrivals().max(initial=0))
+        return rounded(self.rounding + int(terms) + 1, self.bits)
+
+    def _arrivals(self) -> np.ndarray:
+        """How many moves lead to each state."""
+        counts = np.zeros(self.size, np.int32)
+        _tally(self.indices, counts)
+        return counts
 
     def _pattern(self) -> Any:
         from scipy.sparse import csr_array
@@ -191,6 +196,9 @@ class Links(Rates):
         return csr_array((values, self.indices, self.indptr.astype(np.int32)), shape=(self.size, self.size))
 
     def _classes(self) -> tuple[int, np.ndarray]:
+        fewest = np.diff(self.indptr).min(initial=self.size)
+        if 0 < self.size <= 2 * fewest and fewest + self._arrivals().min() >= self.size - 1:
+            return 1, np.zeros(self.size, np.int32)  # any state leads to any other, directly or through a third
         from scipy.sparse.csgraph import connected_components
 
         count, labels = connected_components(self._pattern(), connection="strong")
@@ -258,6 +266,12 @@ def _merge_repeats(indptr: np.ndarray, indices: np.ndarray, values: np.ndarray) 
                 count, sums = count + 1, 0
         begin, indptr[i + 1] = indptr[i + 1], count
     return most
+
+
+@kernel
+def _tally(indices: np.ndarray, counts: np.ndarray) -> None:
+    for index in indices:
+        counts[np.uint32(index)] += 1
 
 
 @kernel

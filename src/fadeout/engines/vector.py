@@ -5,15 +5,23 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from mpmath import libmp
 
-from .._precision import DOUBLE, Real, real, roundoff, scalars, working
+from .._precision import DOUBLE, Real, compound, real, roundoff, scalars, working
 from .arithmetic import STEP, add, div, from_parts, less, mul, to_double, widen
-from .jit import kernel, run
+from .jit import kernel
 
 _BLOCK = 256  # a sum is taken in blocks, which keeps its rounding far below one unit for each term
+
+
+@lru_cache(maxsize=256)
+def rounded(units: float, bits: int) -> Real:
+    """The relative error that this many roundings can compound to. Small chains ask for the same few over and over."""
+    return compound(units * roundoff(bits))
 
 
 def scalar(number: Any, bits: int) -> Any:
@@ -21,6 +29,10 @@ def scalar(number: Any, bits: int) -> Any:
     if bits == DOUBLE:
         if isinstance(number, int | float) and (number == 0 or 1e-70 < abs(number) < 1e70):
             return complex(number)
+        sign, digits, exponent, length = getattr(number, "_mpf_", libmp.fzero)
+        if 0 < length < 512:  # an ordinary mpmath number, read without mpmath's slow calls
+            steps = (exponent + length + 255) // 512 * 512
+            return complex(math.ldexp(int(-digits if sign else digits), exponent - steps), steps)
         mantissa, exponent = scalars().frexp(real(number))
         steps = (exponent + 255) // 512 * 512
         return complex(math.ldexp(float(mantissa), exponent - steps), steps if mantissa else 0)
@@ -50,13 +62,21 @@ def to_real(number: Any, bits: int) -> Real:
     """A kernel's number as an mpmath number, exactly."""
     context = scalars(bits)
     if isinstance(number, complex):
-        return context.ldexp(number.real, int(number.imag))
+        return context.make_mpf(libmp.mpf_shift(libmp.from_float(number.real), int(number.imag)))
     if isinstance(number, int | float):
         return context.mpf(number)
     if not number.is_finite():
         return context.mpf(float(number))
     mantissa, exponent = number.man_exp()
     return context.ldexp(int(mantissa), int(exponent))
+
+
+def run_in(bits: int, compiled: Any, *arguments: Any) -> Any:
+    """Call a kernel on numbers of this precision: compiled on doubles and wide numbers, else as plain Python."""
+    if bits == DOUBLE:
+        return compiled(*arguments)
+    with working(bits):
+        return compiled.py_func(*arguments)
 
 
 class Vector:
@@ -174,13 +194,12 @@ class Vector:
         if isinstance(other, np.ndarray):
             other = Vector.of(other, self.bits)
         if not isinstance(other, Vector):
-            return Vector.full(1, other, self.bits).data
+            return np.array([scalar(other, self.bits)], dtype=self.data.dtype)
         return other.fitted(self).data
 
     def _combine(self, other: Any, operation: int) -> Vector:
         out = np.empty_like(self.data)
-        with working(self.bits):
-            run(_combined, self.data, self._operand(other), operation, out)
+        run_in(self.bits, _combined, self.data, self._operand(other), operation, out)
         return Vector(out, self.bits)
 
     def __add__(self, other: Any) -> Vector:
@@ -196,11 +215,10 @@ class Vector:
     @property
     def sum_error(self) -> Real:
         """A bound on the relative error of `sum`, and of `dot`."""
-        return (min(len(self), _BLOCK) + len(self) // _BLOCK + 1) * roundoff(self.bits)
+        return rounded(min(len(self), _BLOCK) + len(self) // _BLOCK + 1, self.bits)
 
     def sum(self) -> Real:
-        with working(self.bits):
-            return to_real(run(_sum, self.data, scalar(0, self.bits)), self.bits)
+        return to_real(run_in(self.bits, _sum, self.data, scalar(0, self.bits)), self.bits)
 
     def dot(self, other: Vector | np.ndarray) -> Real:
         return (self * other).sum()
@@ -208,12 +226,11 @@ class Vector:
     def group_sums(self, groups: np.ndarray, count: int) -> Vector:
         """The sum of the entries in each of the groups 0..count-1."""
         sums = Vector.full(count, 0, self.bits)
-        with working(self.bits):
-            run(_group_sums, self.data, groups.astype(np.int64, copy=False), sums.data)
+        run_in(self.bits, _group_sums, self.data, groups.astype(np.int64, copy=False), sums.data)
         return sums
 
     def argmax(self) -> int:
-        return int(run(_argmax, self.data))
+        return int(run_in(self.bits, _argmax, self.data))
 
     def at_most(self, bound: Real) -> np.ndarray:
         """The mask of the entries that do not exceed `bound`, rounded to this precision."""
@@ -226,8 +243,7 @@ class Vector:
 
     def ratio_range(self, other: Vector) -> tuple[Real, Real]:
         """The least and greatest of `self / other`, each rounded once, where `other` is not zero."""
-        with working(self.bits):
-            least, greatest = run(_ratio_range, self.data, other.data, scalar(0, self.bits))
+        least, greatest = run_in(self.bits, _ratio_range, self.data, other.data, scalar(0, self.bits))
         return to_real(least, self.bits), to_real(greatest, self.bits)
 
 

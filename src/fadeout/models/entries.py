@@ -97,7 +97,8 @@ def _from_dense(matrix: Any) -> Entries:
         if names not in (states, list(range(size))):
             raise InputError("The table's rows and columns name different states: give both in the same order.")
     numbers = Numbers.read(np.asarray(matrix), lambda k: f"The {_entry(*divmod(k, size))}")
-    held = np.flatnonzero(numbers.doubles)
+    held, indices = numbers.doubles.reshape(size, size) != 0, np.arange(size, dtype=np.int32)
     if numbers.given is not None:
-        numbers = Numbers(numbers.doubles, [numbers.given[k] for k in held.tolist()])
-    return Entries(size, held // size, held % size, numbers.doubles[held], numbers.exact, states=states)
+        numbers = Numbers(numbers.doubles, [numbers.given[k] for k in np.flatnonzero(held).tolist()])
+    rows, columns = indices.repeat(held.sum(axis=1)), np.broadcast_to(indices, held.shape)[held]
+    return Entries(size, rows, columns, numbers.doubles[held.ravel()], numbers.exact, states=states)

@@ -130,7 +130,7 @@ def _read_rate(value: Any, name: str, nodes: int) -> tuple[Any, Numbers]:
     if callable(value):  # it is asked only where it matters, so that 1 / k will do
         used = range(name != "epsilon", nodes + (name == "delta"))
         return value, Numbers.rates([value(k) if k in used else 0 for k in range(nodes + 1)], name)
-    if isinstance(value, str) or not as_array(value).ndim:
+    if isinstance(value, str | int | float | Fraction) or not as_array(value).ndim:
         number = non_negative(value, name)
         return number, Numbers.of([number])
     if len(numbers := Numbers.rates(value, name)) != nodes + 1:

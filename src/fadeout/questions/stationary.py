@@ -51,7 +51,9 @@ def _attempt(process: Process) -> Distribution:
     error, method, guarantee = found.error, found.method, found.guarantee
     entered = found.chances.support()
     roots, chances = found.roots[entered], found.chances[entered]
-    others = np.isin(labels, labels[roots])
+    reached = np.zeros(count, dtype=bool)
+    reached[labels[roots]] = True
+    others = reached[labels]
     others[roots] = False
     law = chances.scattered(size, roots)
     if others.any():

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..._limits import free_memory
 from .dissection import LEAF, Order, dissect
+from .full import SPAN, full_order, full_tree, is_full
 from .graph import Graph, distance_axes, lattice_axes, undirected
 from .schedule import Piece, flops, plan
 from .tree import MOST_ENTRIES, Tree, build_tree, count_edges, stored
@@ -25,20 +26,27 @@ class Analysis:
 
     def __init__(self, graph: Graph, order: Order, span: int) -> None:
         self.states, self.span = order.states, span
-        self._pending = graph, order, count_edges(graph, order)
         self.entries, self.flops, self.widest = MOST_ENTRIES, math.inf, len(order.states)
-        if (counts := self._pending[2]) is not None:
-            pivots, widths = np.diff(order.starts), counts[0]
-            self.entries, self.flops = int(stored(pivots, widths).sum()), float(flops(pivots, widths).sum())
-            self.widest = int((pivots + widths).max())
+        if (counts := count_edges(graph, order)) is not None:
+            self._measure(order, counts[0], partial(build_tree, graph, order, *counts))
+
+    def _measure(self, order: Order, widths: np.ndarray, build: Callable[[], Tree]) -> None:
+        pivots, self._build = np.diff(order.starts), build
+        self.entries, self.flops = int(stored(pivots, widths).sum()), float(flops(pivots, widths).sum())
+        self.widest = int((pivots + widths).max())
 
     @cached_property
     def plan(self) -> tuple[Tree, list[list[Piece]]]:
         """The fronts and their schedule. They are built only for a factor that may fit."""
-        graph, order, counts = self._pending
-        assert counts is not None
-        tree = build_tree(graph, order, *counts)
+        tree = self._build()
         return tree, plan(tree.fronts)
+
+
+class _FullAnalysis(Analysis):
+    def __init__(self, indptr: np.ndarray, indices: np.ndarray) -> None:
+        order = full_order(size := len(indptr) - 1)
+        self.states, self.span = order.states, SPAN
+        self._measure(order, size - order.starts[1:], partial(full_tree, indptr, indices, order))
 
 
 _recent: ContextVar[list[tuple[np.ndarray, np.ndarray, Analysis]] | None] = ContextVar("fadeout_analyses", default=None)
@@ -59,7 +67,7 @@ def analyse(indptr: np.ndarray, indices: np.ndarray, coordinates: np.ndarray | N
     for known_indptr, known_indices, analysis in list(recent or ()):
         if np.array_equal(known_indptr, indptr) and np.array_equal(known_indices, indices):
             return analysis
-    analysis = _analyse(undirected(indptr, indices), coordinates)
+    analysis = _FullAnalysis(indptr, indices) if is_full(indptr) else _analyse(undirected(indptr, indices), coordinates)
     if recent is not None:
         recent[:] = [(indptr, indices, analysis), *recent[: _KEPT - 1]]
     return analysis

@@ -55,14 +55,19 @@ def count_edges(graph: Graph, order: Order) -> tuple[np.ndarray, np.ndarray] | N
     return (counts[0], counts[1]) if fits else None
 
 
-def build_tree(graph: Graph, order: Order, widths: np.ndarray, rates: np.ndarray) -> Tree:
+def empty_tree(order: Order, widths: np.ndarray, rates: np.ndarray) -> Tree:
+    """Fronts of these sizes, with no children yet, and room for the rest."""
     fronts, pivots = np.zeros(len(widths), FRONT), np.diff(order.starts)
     fronts["first"], fronts["pivots"], fronts["width"] = order.starts[:-1], pivots, widths
     fronts["parent"], fronts["child"] = order.parents, -1
     for name, sizes in (("edge", widths), ("moves", rates), ("store", stored(pivots, widths))):
         fronts[name] = np.cumsum(sizes) - sizes
     fronts["moves_end"] = fronts["moves"] + rates
-    tree = Tree(fronts, *np.empty((2, widths.sum()), np.int32), *np.empty((2, rates.sum()), np.int32))
+    return Tree(fronts, *np.empty((2, widths.sum()), np.int32), *np.empty((2, rates.sum()), np.int32))
+
+
+def build_tree(graph: Graph, order: Order, widths: np.ndarray, rates: np.ndarray) -> Tree:
+    tree = empty_tree(order, widths, rates)
     _walk(*graph, *order, *np.zeros((2, len(widths)), np.int64), *tree)
     return tree
 
