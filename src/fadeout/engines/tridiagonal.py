@@ -16,18 +16,21 @@ at each of the m. With rates rounded by r units, the total is (2 r + 6) n + 16 m
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._precision import DOUBLE, Real, compound, roundoff, working
-from .arithmetic import add, div, less, mul
-from .jit import kernel, run
+from .._precision import DOUBLE, Real
+from .arithmetic import add, div, less, mul, to_double
+from .jit import kernel
 from .seam import Factor, Singular
-from .vector import Vector, scalar, zeros
+from .vector import Vector, rounded, run_in, scalar, zeros
 
 if TYPE_CHECKING:
     from .bands import Bands
+
+_SHORT, _MOST_STEPS = 1000, 200
 
 
 class TridiagonalFactor(Factor):
@@ -38,21 +41,33 @@ class TridiagonalFactor(Factor):
         self.rates, self.shift, bits = rates, shift, rates.bits
         self.method = "tridiagonal elimination" + (f" in {bits} bits" if bits != DOUBLE else "")
         self.pivots = Vector.empty(rates.size, bits)
-        with working(bits):
-            ends = scalar(shift, bits), scalar(0, bits)
-            if bits == DOUBLE and 1e-70 < shift < 1e70 and _fastest(rates) < 1e70:
-                ends = float(shift), 0.0  # no pivot is below the shift, so plain doubles have the range
-            inexact = run(_pivots, rates.up, rates.down, rates.exits, *ends, self.pivots.data)
+        ends = scalar(shift, bits), scalar(0, bits)
+        if bits == DOUBLE and 1e-70 < to_double(ends[0]) < 1e70 and _fastest(rates) < 1e70:
+            ends = float(shift), 0.0  # no pivot is below the shift, so plain doubles have the range
+        inexact = run_in(bits, _pivots, rates.up, rates.down, rates.exits, *ends, self.pivots.data)
         if inexact < 0:
             raise Singular
-        self.backward_error = (rates.rounding + 6) * roundoff(bits)
-        self.error = compound(((2 * rates.rounding + 6) * rates.size + 16 * inexact + 4) * roundoff(bits))
+        self.backward_error = rounded(rates.rounding + 6, bits)
+        self.error = rounded((2 * rates.rounding + 6) * rates.size + 16 * inexact + 4, bits)
 
     def solve(self, x: Vector) -> Vector:
         return self._sweeps(self.rates.up, self.rates.down, x)
 
     def solve_left(self, x: Vector) -> Vector:
         return self._sweeps(self.rates.down, self.rates.up, x)
+
+    def leading_left(self) -> Vector | None:
+        return self._leading
+
+    @cached_property
+    def _leading(self) -> Vector | None:
+        """On a short chain, a run of compiled solves costs less than judging a few of them in Python."""
+        rates = self.rates
+        if rates.bits != DOUBLE or rates.size > _SHORT:
+            return None
+        x, steps = Vector.full(rates.size, 1), min(_MOST_STEPS, 20 * _SHORT // rates.size)
+        _iterate(rates.down, rates.up, self.pivots.data, x.data, np.empty_like(x.data), steps)
+        return x
 
     def passage_times(self) -> Vector:
         """The mean time from each state to the one below, for a chain that exits only from its lowest state."""
@@ -61,8 +76,7 @@ class TridiagonalFactor(Factor):
 
     def _sweeps(self, above: np.ndarray, below: np.ndarray, x: Vector) -> Vector:
         y = Vector.empty(self.rates.size, self.rates.bits)
-        with working(y.bits):
-            run(_solve, above, below, self.pivots.data, x.fitted(y).data, y.data)
+        run_in(y.bits, _solve, above, below, self.pivots.data, x.fitted(y).data, y.data)
         return y
 
 
@@ -101,3 +115,16 @@ def _solve(above: np.ndarray, below: np.ndarray, d: np.ndarray, x: np.ndarray, y
         y[k] = z
     for k in range(1, last + 1):
         z = y[k] = add(y[k], mul(div(below[k - 1], d[k]), z))
+
+
+@kernel
+def _iterate(above: np.ndarray, below: np.ndarray, d: np.ndarray, x: np.ndarray, y: np.ndarray, steps: int) -> None:
+    """Inverse iteration on x, until its two ends, where the second mode shows most, grow alike."""
+    apart = np.inf
+    for _ in range(steps):
+        _solve(above, below, d, x, y)
+        before, apart = apart, abs(to_double(div(div(y[0], x[0]), div(y[-1], x[-1]))) - 1)
+        for k in range(len(x)):
+            x[k] = y[k]
+        if apart < 1e-15 or before <= apart < 1e-12:
+            return

@@ -71,13 +71,15 @@ class _Search:
     """The bracket `low`..`high` on the rate, the factor at the best shift yet, and the latest iterate."""
 
     last: Vector
+    aim: Real
     anchor: int
     anchor_is_best = False
 
     def __init__(self, rates: Rates, side: Side, advance: Callable[[float], None]) -> None:
         self.rates, self.side, self.advance = rates, side, advance
         self.factor: Factor = rates.factor()
-        self.error: Real = self.factor.error
+        self.error: Real = -math.inf
+        self.note_error()
         self.shift = self.low = real(0, rates.bits)
         self.high = self.failed = self.vector_error = self.overshoot = real("inf", rates.bits)
         self.can_shift = math.isfinite(self.factor.solves_per_factor)
@@ -98,11 +100,13 @@ class _Search:
         if not self.can_shift:
             self.iterate(guess or row, self.patience, row)
             return
+        if for_vector and guess and self.iterate(guess, 2, row):
+            return
         for round_ in range(4 * bits):
             if self.iterate(row, self.patience, row if for_vector else None):
                 return
             moved = self.move_shift(for_vector)
-            if not for_vector and self.width() <= self.aim():
+            if not for_vector and self.width() <= self.aim:
                 return
             before = self.anchor
             row = self.best_row(not moved or round_ % 3 == 2 or (for_vector and self.width() < 1e-6))
@@ -112,15 +116,17 @@ class _Search:
 
     def solve(self, x: Vector) -> Vector:
         y = self.factor.solve_left(x) if self.side == "left" else self.factor.solve(x)
-        self.error = max(self.error, self.factor.error)
+        self.note_error()
         self.advance(1)
         return y
 
     def width(self) -> Real:
         return 1 - self.low / self.high
 
-    def aim(self) -> Real:
-        return max(self.error / 64, 8 * roundoff(self.rates.bits))
+    def note_error(self) -> None:
+        """Keep the worst error of any solve so far, and the width of bracket that is worth aiming for."""
+        if (error := self.factor.error) is not self.error and error >= self.error:
+            self.error, self.aim = error, max(error / 64, 8 * roundoff(self.rates.bits))
 
     def iterate(self, x: Vector, patience: int, row: Vector | None = None, persist: bool = False) -> bool:
         """Iterate from x while that is quicker than shifting, and say whether it converged.
@@ -136,7 +142,7 @@ class _Search:
             self.overshoot, upper = 1.5 * (step + 1) * (upper - greatest), greatest
             before, spread = spread, 1 - least / greatest
             stalled = spread <= 4 * self.error and 2 * spread >= before
-            done = stalled or self.width() <= self.aim()
+            done = stalled or self.width() <= self.aim
             if row is not None:
                 done &= self.bound_vector(row, x, least, spread, stalled)
             if done:
@@ -145,7 +151,7 @@ class _Search:
                 return False
             if step > 1 and self.can_shift and not persist:
                 contraction = spread / before
-                if spread * contraction ** (patience - step) > self.aim() and (step > 2 or spread < 0.5):
+                if spread * contraction ** (patience - step) > self.aim and (step > 2 or spread < 0.5):
                     return False
             x = y
         return False
@@ -173,7 +179,7 @@ class _Search:
             return False
         gain = theta / (1 - theta * (1 + kappa))
         self.vector_error = compound(gain * kappa, 2 * self.error)
-        converged = stalled or spread <= noise / 64 or gain * spread <= self.aim()
+        converged = stalled or spread <= noise / 64 or gain * spread <= self.aim
         tight = gain * kappa <= max(4 * self.error, 1e5 * roundoff(self.rates.bits))
         return bool(converged and (tight or not self.can_shift or (self.anchor_is_best and gain <= 1)))
 
@@ -182,15 +188,15 @@ class _Search:
         clearance = _CLEARANCE * self.drift() if for_vector else 0
         guess = self.high - self.overshoot
         while True:
-            settled = self.width() <= self.aim()
+            settled = self.width() <= self.aim
             if settled and not for_vector:
                 return False
             low, high = self.low, min(self.high, self.failed) if self.failed > self.low else self.high
-            # A bracket far narrower than its distance from the shift needs no risk.
+            # A bracket far narrower than its distance from the shift needs no risk. The rate may be its lower end.
             safe = settled or 16 * (high - low) < low - self.shift
-            trial = low if safe else min(max(guess, (low + high) / 2), high - (high - low) / 1024)
+            trial = low - clearance if safe else min(max(guess, (low + high) / 2), high - (high - low) / 1024)
             trial = min(trial, high - clearance, (self.shift + 3 * self.failed) / 4 if safe else high)
-            if trial - self.shift <= max((high - self.shift) / 4, min(self.aim() * high, self.drift()) / 8):
+            if trial - self.shift <= max((high - self.shift) / 4, min(self.aim * high, self.drift()) / 8):
                 return False
             try:
                 factor = self.rates.refactor(self.factor, -trial)
@@ -200,7 +206,7 @@ class _Search:
                     self.high = trial
             else:
                 self.factor, self.shift, self.low = factor, trial, max(self.low, trial)
-                self.error = max(self.error, factor.error)
+                self.note_error()
                 return True
 
     def best_row(self, thorough: bool) -> Vector:
