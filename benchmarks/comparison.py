@@ -79,7 +79,7 @@ def compare(name, job, question, chosen):
 
 def verdict(ours, theirs):
     if ours is None:
-        return "no right answer from fadeout"
+        return "fadeout gave no right answer, or was not run"
     if theirs is None:
         return "only fadeout is right"
     if theirs < ours:
