@@ -1,6 +1,7 @@
 import pickle
 from fractions import Fraction
 
+import networkx as nx
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -82,6 +83,20 @@ def test_a_defective_eigenvalue_and_more_digits():
     all_hold([rate.imag for rate in pair], [-mp.sqrt(3) / 2, mp.sqrt(3) / 2], 1e-39)
 
 
+@pytest.mark.parametrize(("size", "digits"), [(4, None), (10, None), (10, 25)])
+def test_a_chain_that_resets_has_one_jordan_block(size, digits):
+    rates = [[int(j != i and j in (0, i + 1)) for j in range(size)] for i in range(size)]
+    found = fo.spectrum(fo.Chain(rates), digits=digits)
+    all_hold(found, [2] * (size - 1), 10.0 ** -(digits or 6))
+    assert not any(rate.imag.value for rate in found)
+
+
+def test_two_close_real_eigenvalues_are_not_taken_for_a_pair():
+    for power in range(10, 18):
+        rates = [[0, 1, 0], [0, 0, 1], [4 + Fraction(1, 100**power), 0, 0]]
+        all_hold(fo.spectrum(fo.Chain(rates), digits=25), [z.real for z in eigenvalues(rates)], 1e-25)
+
+
 def ring(size, rate):
     return sp.csr_array((np.full(size, float(rate)), (np.arange(size), np.roll(np.arange(size), -1))))
 
@@ -98,6 +113,54 @@ def test_a_slow_mode_that_turns_quickly_is_not_missed():
     found = fo.spectrum(fo.Chain(sp.kronsum(ring(30, 100), walk)), 3)
     expected = [80 * (1 - mp.cospi(mp.mpf(k) / 30)) for k in (1, 2)] + [100 * (1 - mp.cospi(mp.mpf(1) / 15))]
     all_hold(found, expected, 1e-6)
+
+
+def test_nor_is_it_missed_far_below_the_rounding_of_a_fast_move():
+    slow = 2.0**-70
+    walk = sp.diags_array([[40 * slow] * 29] * 2, offsets=[1, -1])
+    found = fo.spectrum(fo.Chain(sp.kronsum(sp.kronsum(ring(30, 100 * slow), walk), ring(2, 1))), 3)
+    expected = [80 * (1 - mp.cospi(mp.mpf(k) / 30)) for k in (1, 2)] + [100 * (1 - mp.cospi(mp.mpf(1) / 15))]
+    all_hold(found, [slow * rate for rate in expected], 1e-6)
+
+
+@pytest.mark.parametrize("method", ["elimination", "sweeps"])
+def test_a_crowd_of_eigenvalues_on_a_random_graph(method):
+    size, rng = 600, np.random.default_rng(0)
+    steps = ring(size, 0.25).toarray()
+    for share in (0.5, 0.25):
+        steps[np.arange(size), rng.integers(0, size, size)] += share
+    values, model = np.linalg.eigvals(steps), fo.Chain(steps, discrete=True)
+    found = [fo.spectral_gap(model, method=method), *fo.spectrum(model, 3, method=method)]
+    expected = [np.sort(1 - abs(values))[1], *np.sort(1 - values.real)[1:4]]
+    np.testing.assert_allclose(np.array(found, dtype=float), expected, rtol=1e-10, atol=0)
+
+
+def test_a_chain_that_is_costly_to_eliminate():
+    """Thirteen switches, each flipped at rate 1. With a common exit, every eigenvalue rises by its rate."""
+    masks = np.arange(2**13)
+    flips = sum(sp.csr_array((np.ones(len(masks)), (masks, masks ^ 1 << bit))) for bit in range(13))
+    found = fo.spectrum(fo.Chain(flips, exits=np.full(len(masks), 0.25)), 3)
+    all_hold(found, [0.25, 2.25, 2.25], 1e-9)
+    assert not any(rate.imag.value for rate in found)
+
+
+@pytest.mark.parametrize("epsilon", [0, 1])
+def test_a_network_has_the_eigenvalues_that_lumping_would_hide(epsilon):
+    star = nx.star_graph(3)
+    rates = [[0] * 16 for _ in range(16)]
+    for mask in range(16):
+        for node in star:
+            push = epsilon + 2 * sum(mask >> other & 1 for other in star[node])
+            rates[mask][mask ^ 1 << node] = 1 if mask >> node & 1 else push
+    model, truth = fo.NetworkSIS(star, beta=2, epsilon=epsilon), [z.real for z in eigenvalues(rates)]
+    all_hold(fo.spectrum(model), truth, 1e-6)
+    holds(fo.spectral_gap(model), truth[0], 1e-9)
+
+
+def test_an_unbounded_linear_population():
+    """Its eigenvalues are the sums of multiples of the two rates of removal."""
+    reactions = ["-> M @ 2", "M -> @ M", "M -> M + P @ M / 2", "P -> @ 0.7 * P"]
+    all_hold(fo.spectrum(fo.Population(reactions, start={"M": 0, "P": 0}), 3), ["0.7", 1, "1.4"], 1e-6)
 
 
 def test_a_tiny_gap_and_repeated_eigenvalues_on_a_large_chain():
@@ -137,9 +200,17 @@ def test_the_gap_in_discrete_time_goes_by_modulus(size, stay):
 
 
 def test_a_large_chain_in_discrete_time():
-    size = 501
+    size = 5001
     gap = fo.spectral_gap(fo.Chain(ring(size, 0.5) + ring(size, 0.5).T, discrete=True))
     holds(gap, 1 - mp.cospi(mp.mpf(1) / size), 1e-6)
+
+
+def test_a_reversible_chain_that_is_nearly_periodic():
+    stay, size = Fraction(1, 10**30), 200
+    steps = [[0] * size for _ in range(size)]
+    for i, row in enumerate(steps):
+        row[i], row[i - 1], row[(i + 1) % size] = stay, (1 - stay) / 2, (1 - stay) / 2
+    holds(fo.spectral_gap(fo.Chain(steps, discrete=True)), 2 * stay, 1e-9)
 
 
 def test_refusals(monkeypatch):

@@ -14,21 +14,22 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from .._limits import PRECISE_WORK, require_memory
 from .._precision import Real, real, roundoff, scalars, working
-from .krylov import largest
+from .krylov import arnoldi_steps, largest
 from .seam import Factor, Rates
 from .vector import Vector
 
 _MARGIN = 30  # on the gap between the two takes of a view
 _STRIDE = 10**4  # from one sigma to the next
-_SOLVES, _PRODUCTS = 1_000, 200_000  # the most that one run of ARPACK may take
+_SOLVES = 1_000  # the most that one run of ARPACK may take
 _JUMPS = 40  # of the uniformised chain in one step of `surviving`, at most
+_FADING = 5  # such a step shrinks the wanted eigenvalues by about exp(-5). With less, ARPACK misses some in a crowd
 
 
 @dataclass(frozen=True)
@@ -41,31 +42,37 @@ class Views:
     """`log_u` and `log_v` need not be accurate: any scaling is a similarity."""
 
     def __init__(self, rates: Rates, log_u: np.ndarray, log_v: np.ndarray, advance: Callable[[float], None]) -> None:
-        from scipy.sparse import csr_array
+        from scipy.sparse import csr_array, diags_array
 
         self.rates, self.advance, self.size = rates, advance, rates.size
         self.log_w, powers = (log_u + log_v) / 2, (log_u - log_v) / math.log(4)
         self.h = Vector.of_parts(2 ** (powers % 1), powers // 1)
         links, totals = rates.links(), rates.totals().floats()
-        self.unit = totals.max()  # `moves` and `totals` are in this unit
+        self.unit = totals.max()  # `moves` and `matrix` are in this unit
         values = (self.h[links.sources()] / self.h[links.indices] * links.values).floats() / self.unit
         self.moves = csr_array((values, links.indices, links.indptr), shape=(self.size, self.size))
-        self.totals = totals / self.unit
+        self.matrix = diags_array(totals / self.unit) - self.moves
         self.noise = (16 + 2 * math.sqrt(self.size) + 4 * rates.rounding) * 2.0**-53
 
     def whole(self) -> list[Mode]:
         require_memory(48 * self.size**2, "The whole spectrum", "Give a small count")
-        return self._in_units(_dense_twice(np.diag(self.totals) - self.moves.toarray(), self.noise))
+        return self._in_units(_dense_twice(self.matrix.toarray(), self.noise))
 
-    def surviving(self, count: int, level: Real, discrete: bool, transposed: bool) -> np.ndarray:
+    def rough_level(self, discrete: bool) -> Real:
+        """A guess at the gap, from a few of Arnoldi's steps."""
+        first = np.random.default_rng(0).standard_normal(self.size)
+        values = np.linalg.eigvals(arnoldi_steps(self.matrix.__matmul__, first, np.empty((30, self.size)))[0])
+        return real(np.sort(1 - np.abs(1 - values * self.unit) if discrete else values.real * self.unit)[:2][-1])
+
+    def surviving(self, count: int, level: Real, discrete: bool, transposed: bool, products: int) -> np.ndarray:
         """One take of the `count` eigenvalues that outlast the rest. `level` is about their rate."""
         from scipy.sparse import diags_array
         from scipy.special import gammaln
 
-        matrix = diags_array(self.totals) - self.moves
-        matrix = (matrix.T if transposed else matrix).tocsr()
+        matrix = (self.matrix.T if transposed else self.matrix).tocsr()
         step = (diags_array(np.ones(self.size)) - matrix * (self.unit if discrete else 1)).tocsr()
-        jumps = float(min(_JUMPS, (1 if discrete else self.unit) / abs(level)))
+        pace = -math.log1p(-min(abs(level), 0.999)) if discrete else abs(level) / self.unit
+        jumps = float(_FADING / max(pace, _FADING / _JUMPS))
         if discrete:
             weights = np.r_[np.zeros(math.ceil(jumps)), 1]
         else:  # any polynomial has the same eigenvectors, so the tail that is left out can only blur the order
@@ -80,7 +87,7 @@ class Views:
                 y += weight * x
             return y
 
-        basis = largest(flow, self.size, count, _PRODUCTS // len(weights), transposed)[1]
+        basis = largest(flow, self.size, count, products // len(weights), transposed)[1]
         values = np.linalg.eigvals(basis.T @ (matrix @ basis)).astype(complex)
         return values[np.argsort(-np.abs(1 - values * self.unit) if discrete else values.real, kind="stable")]
 
@@ -130,22 +137,30 @@ class Views:
     def farthest(self, sigma: Real, level: Real, stay: Real | None) -> Real:
         """The greatest distance from -sigma of an eigenvalue z that is as slow as `level`.
 
-        With S and K the symmetric and skew parts of the scaled R, w = sqrt(u v), and kappa the greatest row sum of
-        (K_ij^2 / S_ij) w_j / w_i, Cauchy and Schwarz give Im(z)^2 <= 2 kappa Re(z). In discrete time `stay` is the
-        least self-loop, and by Gershgorin 1 - |1 - z| >= stay Re(z).
+        Im(z)^2 <= 2 `skew` Re(z), and no chain of n states turns faster than a ring: |Im z| <= Re(z) cot(pi / n).
+        In discrete time `stay` is the least self-loop, and by Gershgorin 1 - |1 - z| >= stay Re(z).
         """
         if stay is not None:
             if not stay:
                 return real("inf")
             level = level / stay
-        skew, even, kappa = (self.moves - self.moves.T).tocoo(), (self.moves + self.moves.T).tocsr(), 0.0
-        # A skew within the rounding of the scaling is that of a reversible chain.
-        blur = self.noise * (1 + np.abs(self.h.logs()).max())
-        if skew.nnz and (np.abs(tilt := skew.data / even[skew.row, skew.col]) > blur).any():
-            with np.errstate(over="ignore"):
-                shares = tilt * skew.data / 2 * np.exp(self.log_w[skew.col] - self.log_w[skew.row])
-            kappa = float(np.bincount(skew.row, shares).max())
-        return scalars().sqrt((sigma + level) ** 2 + 2 * abs(level) * kappa * self.unit)
+        turning = min(2 * abs(level) * self.skew * self.unit, (level * (self.size + 1) / math.pi) ** 2)
+        return scalars().sqrt((sigma + level) ** 2 + turning)
+
+    @cached_property
+    def skew(self) -> float:
+        """The greatest row sum of (K_ij^2 / S_ij) w_j / w_i, which is 0 for a reversible chain.
+
+        S and K are the symmetric and skew parts of the scaled R, and w = sqrt(u v). The bound of `farthest` follows
+        from Cauchy and Schwarz.
+        """
+        odd, even = (self.moves - self.moves.T).tocoo(), (self.moves + self.moves.T).tocsr()
+        blur = self.noise * (1 + np.abs(self.h.logs()).max())  # the rounding of the scaling
+        if not (odd.nnz and (np.abs(tilt := odd.data / even[odd.row, odd.col]) > blur).any()):
+            return 0.0
+        with np.errstate(over="ignore"):
+            shares = tilt * odd.data / 2 * np.exp(self.log_w[odd.col] - self.log_w[odd.row])
+        return float(np.bincount(odd.row, shares).max())
 
 
 def _dense_twice(matrix: np.ndarray, noise: float) -> list[tuple[Any, Any]]:
@@ -172,9 +187,10 @@ def _without_leading(modes: list[Mode]) -> list[Mode]:
 
 
 def precise_modes(rates: Rates) -> list[Mode]:
-    """The direct view in high precision, on two copies of A with different noise.
+    """The direct view in high precision, on two copies of A with noise added.
 
-    It is empty if a complex pair cannot be told from two real eigenvalues.
+    Noise of size e scatters an m-fold defective eigenvalue by e^(1/m), alike in two copies if their noise is of
+    like size. So the second copy's is far larger.
     """
     from flint import acb_mat, arb
 
@@ -184,19 +200,25 @@ def precise_modes(rates: Rates) -> list[Mode]:
     noise = (4 + rates.rounding) * size * totals.item(totals.argmax()) * roundoff(bits)
     rng, takes = np.random.default_rng(0), []
     with working(bits):
-        jolt = arb(totals.data[totals.argmax()]) * arb(2) ** (2 - bits)
-        for _ in range(2):
+        for power in (2, 18):
+            jolt = arb(totals.data[totals.argmax()]) * arb(2) ** (power - bits)
             matrix = acb_mat(rng.standard_normal((size, size)).tolist()) * jolt
             for i, j, rate in zip(links.sources().tolist(), links.indices.tolist(), links.values, strict=True):
                 matrix[i, j] -= arb(rate)
             for i, total in enumerate(totals.data):
                 matrix[i, i] += arb(total)
-            values = matrix.mid().eig(algorithm="approx")
+            # At a defective eigenvalue QR gains a bit or so a step, and FLINT's own limit stops it early, unannounced.
+            values = matrix.mid().eig(algorithm="approx", maxiter=100 * bits)
             takes.append(np.array([context.mpc(z.real.mid(), z.imag.mid()) for z in values], dtype=object))
-    modes = []
-    for z, gap in _matched(takes[0], takes[1], noise, size):  # the noise has broken the pairs' symmetry
-        if abs(z.imag) <= noise / 4:
-            modes.append(Mode(context.mpc(z.real), gap + abs(z.imag)))
-        elif z.imag > 0:
-            modes += [Mode(z, gap), Mode(z.conjugate(), gap)]
-    return _without_leading(modes) if len(modes) == size else []
+    return _without_leading(_mirrored([Mode(z, gap) for z, gap in _matched(takes[0], takes[1], noise, size)]))
+
+
+def _mirrored(modes: list[Mode]) -> list[Mode]:
+    """With each complex pair made exactly conjugate, which complex arithmetic does not keep it."""
+    above, rest = [mode for mode in modes if mode.value.imag > mode.radius], list(modes)
+    for mode in above:
+        image = mode.value.conjugate()
+        i = min(range(len(rest)), key=lambda i: abs(rest[i].value - image))
+        if rest[i].value.imag < 0:
+            rest[i] = Mode(image, rest[i].radius + abs(rest[i].value - image))
+    return rest

@@ -1,12 +1,15 @@
 """The slowest eigenvalues of a communicating class that is not a birth-death chain. All are estimated.
 
 The inverse views of `engines.views` give small eigenvalues with a relative error, but rank them by modulus. Unless
-no slower one can lie beyond their reach, a direct view settles the order.
+no slower one can lie beyond their reach, a direct view settles the order, or else their reach is widened. Where
+elimination is costly, the direct view is first tried alone.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +19,7 @@ from .._errors import AccuracyError
 from .._limits import Limit
 from .._precision import DOUBLE, Real, real
 from ..engines.krylov import NotConverged
+from ..engines.links import Links, solving_by
 from ..engines.seam import Rates
 from ..engines.vector import Vector
 from ..engines.views import Mode, Views, precise_modes
@@ -23,26 +27,51 @@ from ..results.complex import ComplexEstimate
 from ..results.estimate import Estimate
 from .gate import Unresolved
 from .perron import eigenpair, least_rate
+from .request import Request
 
 DENSE = Limit("FADEOUT_MAX_DENSE_STATES", 3000, "states in a dense eigenvalue problem")
 
 _SMALL = 400  # up to this size, the dense problem is the quicker
+_COSTLY = 30_000  # operations of an elimination for each move: past this, products with A are the quicker way
+_PRODUCTS = 200_000  # the most that a run of the direct view may take
+_FAINT = 1e-6  # of the fastest rate: the direct view cannot rank eigenvalues below this
+_WIDER = (30, 120)  # further eigenvalues that widen the reach of an inverse view
 
 
-def slowest_modes(rates: Rates, count: int, tolerance: Real) -> list[Estimate]:
+def slowest_modes(rates: Rates, count: int, request: Request) -> list[Estimate]:
     """The `count` non-zero eigenvalues of least real part."""
-    found: list[Estimate] = [least_rate(rates)] if (rates.exits != 0).any() else []
+    found = [_leading(rates, request)] if (rates.exits != 0).any() else []
     if count > len(found):
-        for mode in _others(rates, count - len(found), tolerance, None):
-            found.append(ComplexEstimate._within(mode.value, mode.radius, _method(rates), "estimated"))
+        for mode in _others(rates, count - len(found), request, None):
+            value, radius = mode.value, mode.radius
+            if abs(value.imag) <= radius:  # rounding splits a repeated real eigenvalue into a pair
+                value, radius = value.real, radius + abs(value.imag)
+            found.append(ComplexEstimate._within(value, radius, _method(rates), "estimated"))
     return found
 
 
-def modulus_gap(rates: Rates, stay: np.ndarray, tolerance: Real) -> Estimate:
+def modulus_gap(rates: Rates, stay: np.ndarray, request: Request) -> Estimate:
     """One minus the second largest modulus of an eigenvalue of P, on a closed class in discrete time."""
-    mode = _others(rates, 1, tolerance, real(float(stay.min())))[0]
+    mode = _others(rates, 1, request, stay)[0]
     gap = _inside_circle(mode.value)
     return Estimate(gap, gap - mode.radius, gap + mode.radius, method=_method(rates), guarantee="estimated")
+
+
+def _leading(rates: Rates, request: Request) -> Estimate:
+    if _spare_products(rates, request):
+        with suppress(AccuracyError), solving_by("sweeps"):
+            if (rate := least_rate(rates)).error <= request.tolerance:
+                return rate
+    return least_rate(rates)
+
+
+def _spare_products(rates: Rates, request: Request) -> int:
+    """How many products are worth trying before elimination: none, unless that is costly."""
+    if rates.bits != DOUBLE or rates.size <= _SMALL or request.method == "elimination":
+        return 0
+    links = rates.links()
+    cost = math.inf if request.method == "sweeps" else links.analysis.flops / len(links.values)
+    return int(min(cost / 3, _PRODUCTS)) if cost > _COSTLY else 0
 
 
 def _method(rates: Rates) -> str:
@@ -54,30 +83,55 @@ def _inside_circle(z: Real) -> Real:
     return (2 * z.real - abs(z) ** 2) / (1 + abs(1 - z))
 
 
-def _others(rates: Rates, count: int, tolerance: Real, stay: Real | None) -> list[Mode]:
-    """The `count` slowest after the leading one: by real part, or by modulus given the least self-loop `stay`."""
-    ranking = _Ranking(count, min(tolerance, real(1e-9)), stay)
+def _others(rates: Rates, count: int, request: Request, stay: np.ndarray | None) -> list[Mode]:
+    """The `count` slowest after the leading one: by real part, or by modulus given the self-loops `stay`."""
+    aim = min(request.tolerance, real(1e-9))
+    ranking = _Ranking(count, aim, None if stay is None else real(float(stay.min())))
     if rates.bits != DOUBLE:
-        if not (modes := precise_modes(rates)):
-            raise Unresolved("A complex pair cannot be told from two real eigenvalues")
-        return ranking.first(modes)
+        return ranking.first(precise_modes(rates))
     if math.isinf(rates.rounding):
         raise Unresolved("The rates are outside the range of a double")
     if 5 * count >= rates.size:
         DENSE.check(rates.size, f"Without a small count, the spectrum of a class of {rates.size:,} states")
     with _progress.task("Finding the slowest eigenvalues") as advance:
-        views = Views(rates, *_leading_logs(rates), advance)
-        if rates.size > max(_SMALL, 5 * count):
-            try:
-                return _sparse(views, ranking)
-            except NotConverged:
-                if rates.size > DENSE.value:
-                    raise AccuracyError(
-                        f"The slowest eigenvalues of a class of {rates.size:,} states lie too close together for "
-                        f"Arnoldi's method, and the class is too large to solve whole. {DENSE.remedy} For a model "
-                        "that ends, decay_rate gives the first."
-                    ) from None
-        return _dense(views, ranking)
+        if 5 * count < rates.size and (products := _spare_products(rates, request)):
+            with suppress(NotConverged, AccuracyError), solving_by("sweeps"):
+                views = _views(rates, advance)
+                modes = _direct(views, ranking, views.rough_level(stay is not None), products)
+                if all(mode.radius <= request.tolerance * ranking.key(mode) / 2 for mode in modes):
+                    return modes
+        views = _views(rates, advance)
+        if stay is None or views.skew:
+            return _ranked(views, ranking)
+        # P is reversible, so its eigenvalues are real, and none is below 2 * stay - 1.
+        modes = _ranked(views, _Ranking(1, aim, None))
+    return modes if modes[0].value.real <= 2 * stay.min() else _others(_cover(rates.links(), stay), 1, request, None)
+
+
+def _cover(links: Links, stay: np.ndarray) -> Links:
+    """Two copies of P, where each step also changes the copy. Its eigenvalues are those of P and of -P."""
+    size, loops = links.size, np.flatnonzero(stay)
+    sources, targets = np.r_[links.sources(), loops], np.r_[links.indices, loops]
+    entries = (
+        np.r_[sources, sources + size],
+        np.r_[targets + size, targets],
+        np.tile(np.r_[links.values, stay[loops]], 2),
+    )
+    return Links.from_entries(2 * size, *entries, np.zeros(2 * size), rounding=links.rounding)
+
+
+def _ranked(views: Views, ranking: _Ranking) -> list[Mode]:
+    if views.size > max(_SMALL, 5 * ranking.count):
+        try:
+            return _sparse(views, ranking)
+        except NotConverged:
+            if views.size > DENSE.value:
+                raise AccuracyError(
+                    f"The slowest eigenvalues of a class of {views.size:,} states lie too close together for "
+                    f"Arnoldi's method, and the class is too large to solve whole. {DENSE.remedy} For a model "
+                    "that ends, decay_rate gives the first."
+                ) from None
+    return _dense(views, ranking)
 
 
 @dataclass(frozen=True)
@@ -121,27 +175,43 @@ def _sparse(views: Views, ranking: _Ranking) -> list[Mode]:
         known = _merged(known, [mode for mode in near if mode.radius < 1e-7 * abs(mode.value)])
     if len(best) < ranking.count:
         raise NotConverged
-    level, discrete = ranking.key(best[-1]), ranking.stay is not None
+    level = ranking.key(best[-1])
     if views.farthest(sigma, level, ranking.stay) <= reach:
         return best
-    first = views.surviving(ranking.count + 2, level, discrete, transposed=False)
-    rivals = ranking.first(views.compared(first, first))
-    if all(
-        ranking.key(one) > ranking.key(other) * (1 - 1e-9) - 30 * one.radius
-        for one, other in zip(rivals, best, strict=True)
+    if level > _FAINT * views.unit:
+        with suppress(NotConverged):
+            return ranking.first(_merged(modes, _direct(views, ranking, level, _PRODUCTS)))
+    for more in _WIDER:
+        if 5 * (ranking.count + more) >= views.size or ranking.stay == 0:
+            break
+        near, reach = views.inverse(sigma, ranking.count + more)
+        best = ranking.first(_merged(known, near))
+        if views.farthest(sigma, ranking.key(best[-1]), ranking.stay) <= reach:
+            return best
+    raise NotConverged
+
+
+def _direct(views: Views, ranking: _Ranking, level: Real, products: int) -> list[Mode]:
+    """The slowest in the direct view. `level` is about their rate."""
+    discrete = ranking.stay is not None
+    first, second = (views.surviving(ranking.count + 2, level, discrete, side, products) for side in (False, True))
+    modes = ranking.first(views.compared(first[: len(second)], second))
+    rivals = ranking.first(views.compared(second, second))
+    if any(
+        ranking.key(rival) < ranking.key(mode) - mode.radius or mode.radius > _FAINT * views.unit
+        for mode, rival in zip(modes, rivals, strict=True)
     ):
-        return best
-    second = views.surviving(ranking.count + 2, level, discrete, transposed=True)
-    return ranking.first(_merged(modes, views.compared(first[: len(second)], second)))
+        raise NotConverged  # the two takes found different eigenvalues
+    return modes
 
 
-def _leading_logs(rates: Rates) -> tuple[np.ndarray, np.ndarray]:
-    """The logarithms of the leading left and right eigenvectors."""
+def _views(rates: Rates, advance: Callable[[float], None]) -> Views:
+    """Scaled by the leading left and right eigenvectors."""
     if (rates.exits != 0).any():
-        return eigenpair(rates, "left").vector.logs(), eigenpair(rates, "right").vector.logs()
+        return Views(rates, eigenpair(rates, "left").vector.logs(), eigenpair(rates, "right").vector.logs(), advance)
     visits, others = Vector.unit(rates.size, 0), np.arange(rates.size) > 0
     visits[others] = rates.restrict(others).factor().solve_left(rates.push(visits)[others])
-    return visits.logs(), np.zeros(rates.size)
+    return Views(rates, visits.logs(), np.zeros(rates.size), advance)
 
 
 def _merged(known: list[Mode], later: list[Mode]) -> list[Mode]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .._precision import Real, working
+from .._precision import working
 from ..engines.bands import Bands
 from ..engines.seam import Rates
 from ..engines.vector import zeros
@@ -47,10 +47,10 @@ def spectral_gap(
 
 
 def solve(process: Process, request: Request) -> Estimate:
-    return refine(process, request, lambda each: _attempt(each, request.tolerance))
+    return refine(process, request, lambda each: _attempt(each, request))
 
 
-def _attempt(process: Process, tolerance: Real) -> Estimate:
+def _attempt(process: Process, request: Request) -> Estimate:
     rates = process.rates
     closed, labels = rates.closed(), rates.classes()[1]
     gaps = [] if closed.all() else [slowest(rates.restrict(~closed)).rate]
@@ -63,9 +63,9 @@ def _attempt(process: Process, tolerance: Real) -> Estimate:
             gaps.append(least_rate(dual(block)))
             gaps.extend([] if stay is None else [_gap_at_minus_one(block, stay)])
         elif stay is None:
-            gaps.extend(slowest_modes(block, 1, tolerance))
+            gaps.extend(slowest_modes(block, 1, request))
         else:
-            gaps.append(modulus_gap(block, stay, tolerance))
+            gaps.append(modulus_gap(block, stay, request))
     if not gaps:
         raise InputError("This chain never moves, so it has no gap: ask stationary instead.")
     return least_of(gaps)

@@ -85,7 +85,7 @@ def _by_class(rates: Rates, count: int, request: Request) -> Iterator[Estimate]:
         if isinstance(block, Bands):
             yield from ladder_rates(dual(block) if shut else block, wanted)
         else:
-            yield from slowest_modes(block, wanted, request.tolerance)
+            yield from slowest_modes(block, wanted, request)
 
 
 def ladder_rates(rates: Bands, count: int) -> list[Estimate]:
