@@ -1,5 +1,7 @@
 """The quick routes for nearly full matrices and for short birth-death chains, against independent answers."""
 
+import gc
+import weakref
 from fractions import Fraction
 
 import numpy as np
@@ -79,3 +81,15 @@ def test_a_scalar_is_rounded_once(power):
             scalar(mp.make_mpf((int(mantissa < 0), abs(mantissa), exponent, mantissa.bit_length())), 53), 53
         )
         assert Fraction(float(mp.ldexp(found, -exponent))) == Fraction(float(mantissa))
+
+
+def test_a_dropped_chain_frees_its_rates_without_the_cycle_collector():
+    chain = fo.Chain(1 - np.eye(20), exits=np.ones(20), start=0)
+    fo.extinction_time(chain).mean()
+    rates = weakref.ref(chain._process.rates)
+    gc.disable()
+    try:
+        del chain
+        assert rates() is None
+    finally:
+        gc.enable()

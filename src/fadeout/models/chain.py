@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -99,33 +100,33 @@ class Chain(Model):
             "start": None if self._start is None else self._start.describe(self._space),
         }
 
-    def _at(self, bits: int) -> tuple[Rates, np.ndarray | None]:
-        from ..engines.links import Links
-        from ..engines.vector import zeros
-
-        entries, ignored = self._rows.entries, self._rows.ignored
-        values, exits, stay, rounding = self._rows.numbers(bits)
-        moves: tuple[Any, ...] = entries.rows, entries.columns, values
-        if ignored.any():
-            moves = tuple(each[~ignored[entries.rows]] for each in moves)
-        if self._space.sinks:
-            leaving = np.flatnonzero(exits != 0).astype(np.int32)
-            ways_out = leaving, np.full_like(leaving, entries.size), exits[leaving]
-            moves = tuple(map(np.concatenate, zip(moves, ways_out, strict=True)))
-            stay = None if stay is None else np.concatenate([stay, zeros(1, bits) + 1])
-        return Links.from_entries(
-            self._space.size, moves[0], moves[1], moves[2], bits=bits, rounding=rounding
-        ).simplest(), stay
-
     def _build(self) -> Process:
-        rates, stay = self._at(DOUBLE)
+        at = partial(_rates, self._rows, self._space)  # not a method: that cycle would keep a dropped chain in memory
+        rates, stay = at(DOUBLE)
         ended = np.ones(rates.size, dtype=bool)
         ended[: self._space.count] = self._rows.ignored
         if self._target is None and not self._rows.has_exits:
             closed = rates.closed()
             irreducible = rates.classes()[0] == 1 + len(self._space.sinks)
             ended = np.zeros_like(closed) if irreducible else closed
-        return Process(self._space, rates, ended, self._start, stay, self._at)
+        return Process(self._space, rates, ended, self._start, stay, at)
+
+
+def _rates(rows: Rows, space: StateSpace, bits: int) -> tuple[Rates, np.ndarray | None]:
+    from ..engines.links import Links
+    from ..engines.vector import zeros
+
+    entries, ignored = rows.entries, rows.ignored
+    values, exits, stay, rounding = rows.numbers(bits)
+    moves: tuple[Any, ...] = entries.rows, entries.columns, values
+    if ignored.any():
+        moves = tuple(each[~ignored[entries.rows]] for each in moves)
+    if space.sinks:
+        leaving = np.flatnonzero(exits != 0).astype(np.int32)
+        ways_out = leaving, np.full_like(leaving, entries.size), exits[leaving]
+        moves = tuple(map(np.concatenate, zip(moves, ways_out, strict=True)))
+        stay = None if stay is None else np.concatenate([stay, zeros(1, bits) + 1])
+    return Links.from_entries(space.size, moves[0], moves[1], moves[2], bits=bits, rounding=rounding).simplest(), stay
 
 
 def _check_states(entries: Entries, has_exit: bool) -> None:

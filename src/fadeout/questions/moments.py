@@ -58,16 +58,19 @@ def _moments(process: Process, advance: Callable[[float], None] = lambda _: None
     living, bits, start = process.living, process.bits, process.need_start("The time to the end")
     factor = living.factor()
     inside = process.alive[start.indices]
-    weights = start.law(bits)[inside]
-    places = np.searchsorted(np.flatnonzero(process.alive), start.indices[inside])
+    weights = start.law(bits)[inside] if len(inside) > 1 else None
+    places = process.alive.nonzero()[0].searchsorted(start.indices[inside])
     x = ones = Vector.full(living.size, 1, bits)
     error, stepped = start.error(bits), []
     for order in count(1):
         moments = factor.solve(x)
-        error = compound(error, factor.error)
+        error = compound(error, factor.error) if error else factor.error
         advance(1)
-        value, guarantee = weights.dot(moments[places]), weakest(factor.guarantee, start.guarantee)
-        yield Estimate._around(value, compound(error, weights.sum_error), factor.method, guarantee)
+        if weights is None:
+            value, doubt = moments.item(places[0]), error
+        else:
+            value, doubt = weights.dot(moments[places]), compound(error, weights.sum_error)
+        yield Estimate._around(value, doubt, factor.method, weakest(factor.guarantee, start.guarantee))
         if process.stay is None:
             x = moments * (order + 1)
         else:
