@@ -62,7 +62,8 @@ SIDES = {
     ],
     "stationary": [
         OURS,
-        Side("SciPy", "LU"),
+        Side("SciPy", "LU", {"likeliest": False}),
+        Side("SciPy", "LU, told the likeliest state", {"likeliest": True}, banded),
         Side("QuantEcon", "gth_solve", fits=small),
         Side("deeptime", "stationary_distribution"),
         Side("Storm", "sparse LU", {"solver": "EIGEN"}),

@@ -67,9 +67,11 @@ def banded_decay_rate(problem, flux):
     return exit_flux if flux else eigenvalue
 
 
-def stationary(problem):
-    """The balance equations, with the first state's weight fixed."""
-    matrix, inflow = problem.negated_generator().T[1:, 1:], problem.rates[[0], 1:].toarray().ravel()
+def stationary(problem, likeliest):
+    """The balance equations, with one state's weight fixed: the first, or one that is known to be the likeliest."""
+    fixed = round(problem.sis["nodes"] * (1 - 1 / problem.sis["r0"])) if likeliest else 0
+    others = np.delete(np.arange(problem.size), fixed)
+    matrix, inflow = problem.negated_generator()[others][:, others].T, problem.rates[[fixed]].toarray()[0, others]
     matrix = bands(matrix) if problem.sis else matrix.toarray(order="F")
 
     def job():
@@ -77,7 +79,7 @@ def stationary(problem):
             weights = linalg.solve_banded((1, 1), matrix, inflow, check_finite=False)
         else:
             weights = linalg.lu_solve(linalg.lu_factor(matrix, overwrite_a=True, check_finite=False), inflow)
-        return np.r_[1, weights] / (1 + weights.sum())
+        return np.insert(weights, fixed, 1) / (1 + weights.sum())
 
     return job
 
