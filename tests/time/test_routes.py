@@ -129,6 +129,23 @@ def test_a_window_follows_a_large_start_down():
         assert_holds(law[60000], mp.binomial(10**5, 60000) * mp.exp(-30000) * (-mp.expm1(-0.5)) ** 40000, 1e-9)
 
 
+@pytest.mark.parametrize("cut", [(12, 13), (3, 4), None])
+def test_rational_steps_turn_steady_at_a_late_time(cut):
+    """A cut makes the states above it a class that is soon left, or one that lasts the longest."""
+    rates = sis_rates(16, 8)
+    if cut:
+        rates[cut] = 0
+    model = fo.Chain(rates.tolist(), start=16)
+    curves, time = Curves(Course.of_ending(model._process), Request("sf")), float(3 / fo.decay_rate(model))
+    reading = curves._rationally(curves.rational[0], real(time), trial=True)
+    truth = law_at(rates, 16, Fraction(time), bits=900)
+    with mp.workprec(300):
+        assert_holds(reading.sf, sum(each or 0 for each in truth[1:]), 1e-9)
+        assert_holds(reading.cdf, truth[0], 1e-9)
+        assert_holds(reading.pdf, truth[1], 1e-9)
+    assert curves._rationally(curves.rational[0], real(1), trial=True) is None
+
+
 def test_the_envelope_holds_the_survival():
     rates = sis_rates(10, 3)
     rates[4, 5] = 0

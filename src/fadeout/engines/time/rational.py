@@ -8,6 +8,9 @@ sigma t: interpolate, and put (sigma t)^j for each rising power of k. In discret
 
 A mode of rate r is off by about exp(-r t) (r t / (2 sqrt(sigma t)))^24, so fast and slow modes alike are right. The
 exception is a mode that turns far faster than it decays: the random times blur it away unseen. `ringing` finds those.
+
+The ratios of one law to the last never spread from solve to solve. So once they agree to rounding, the rest of the
+sequence is geometric, and needs no more solves. At a late time that comes after a few.
 """
 
 from __future__ import annotations
@@ -25,6 +28,7 @@ from ..vector import Vector
 
 SIDE = 12  # nodes on either side of the middle one
 _PROBES = 24  # Arnoldi steps in the search for ringing
+_FAINT = 2.0**-200  # a share of the mass that cannot matter while the mass falls by less than its square root
 _EXACT = 400  # bits in which the weights lose nothing to cancellation
 
 
@@ -36,7 +40,8 @@ class Erlang:
     """The laws at Erlang times, where `time` takes `middle` solves. It serves the times near that one.
 
     `observe(x, stayed)` makes what is kept of a law x and of the mean time spent in each state until then. With
-    `forget`, what later times do not need is dropped.
+    `forget`, what later times do not need is dropped. Where that is a few sums, `unit` is the least mass that could
+    change one of them by 1; otherwise it is 0.
     """
 
     def __init__(
@@ -47,12 +52,15 @@ class Erlang:
         middle: int,
         observe: Callable[[Vector, Vector], Vector],
         forget: bool,
+        unit: Real = 0,
     ) -> None:
         self.sigma, self.middle, self.stride = real(middle) / time, middle, stride(middle)
         self.factor: Factor = rates.factor(self.sigma)
         self.exits, self.observe, self.forget = rates.exits, observe, forget
         self.x, self.mass, self.stayed = start, start.sum(), Vector.full(len(start), 0)
-        self.count, self.drift = 0, real(0)
+        self.count, self.drift, self.unit = 0, real(0), unit
+        self.steady: tuple[Real, Real] | None = None  # the logarithm of each solve's ratio, and its error
+        self.doubt = real(0)
         self.kept: dict[int, Vector] = {}
 
     def _centre(self, time: Real) -> int:
@@ -65,7 +73,13 @@ class Erlang:
         centre = self._centre(time)
         if centre - SIDE <= self.count and centre - SIDE not in self.kept:
             return math.inf
-        return max(centre + SIDE - self.count, 0) * self.stride
+        return 0 if self.steady else max(centre + SIDE - self.count, 0) * self.stride
+
+    def turns_steady(self, strides: int) -> bool:
+        """Whether the sequence is geometric within so many strides."""
+        while self.count < strides and not self.steady:
+            self._step(lambda _: None)
+        return self.steady is not None
 
     def at(self, time: Real, discrete: bool) -> tuple[Vector, Real, Vector]:
         """What is observed at `time`, its relative error, and a further absolute error for each entry."""
@@ -85,19 +99,42 @@ class Erlang:
         slack = np.abs(orders[1:] - orders[0]).sum(axis=0) + noise
         # An entry that came out below zero is lost in its error, and is known only to lie between 0 and that.
         slack -= np.minimum(orders[0], 0)
-        error = self.factor.error * math.sqrt(self.middle) + 4 * self.drift
+        error = self.factor.error * math.sqrt(self.middle) + 4 * (self.drift + self.doubt)
         return scale * np.maximum(orders[0], 0), error, scale * slack
 
     def _step(self, advance: Callable[[float], None]) -> None:
-        for _ in range(self.stride):
-            y = self.factor.solve_left(self.x)
-            self.x, self.stayed = y * self.sigma, self.stayed + y
-            advance(1)
+        if self.steady:
+            context, (growth, error) = scalars(), self.steady
+            total = context.expm1(self.stride * growth) / -context.expm1(-growth) if growth else self.stride
+            self.stayed = self.stayed + self.x * (total / self.sigma)
+            self.x, self.doubt = self.x * context.exp(self.stride * growth), self.doubt + self.stride * error
+        else:
+            for _ in range(self.stride):
+                before, y = self.x, self.factor.solve_left(self.x)
+                self.x, self.stayed = y * self.sigma, self.stayed + y
+                advance(1)
         self.count += 1
         self.drift = max(self.drift, abs((self.x.sum() + self.stayed.dot(self.exits)) / self.mass - 1))
         self.kept[self.count] = self.observe(self.x, self.stayed)
         if self.forget:
             self.kept.pop(self.count - 2 * SIDE - 1, None)
+        if not self.steady:
+            self._look_for_steady(before, self.kept[self.count])
+
+    def _look_for_steady(self, before: Vector, seen: Vector) -> None:
+        x, context = self.x, scalars()
+        if not (mass := x.sum()):
+            return
+        growth = -context.log1p(x.dot(self.exits) / mass / self.sigma)
+        felt = x.support()
+        if self.unit and 4 * self.middle * growth > math.log(_FAINT):
+            felt = ~x.at_most(_FAINT * self.unit * min(mass, *(seen.item(k) for k in range(len(seen)))))
+        if not before[felt].support().all():
+            return
+        ratios = x[felt].ratio_range(before[felt])
+        error = max(abs(ratio / context.exp(growth) - 1) for ratio in ratios) + roundoff()
+        if error <= min(self.factor.error, 128 * roundoff()):
+            self.steady = growth, error
 
     def ringing(self, start: Vector) -> float:
         """The most radians that any mode turns within the middle time while it is still felt, as Arnoldi's method

@@ -1,7 +1,7 @@
 """The time by which the end has come with a given chance.
 
-The search is Newton's method on the log-odds of the end against the logarithm of the time, which is nearly a line
-for any law with an exponential tail, kept inside a bracket. The answer is an enclosure: the cdf's own bounds lie
+The search is Newton's method on log(-log sf) against the logarithm of the time, which is a line for an exponential law
+and nearly one in both tails of any other, kept inside a bracket. The answer is an enclosure: the cdf's own bounds lie
 below the chance at its lower end, and above it at its upper end.
 """
 
@@ -133,14 +133,19 @@ class _Search:
         sf, cdf, pdf = (self.context.mpf(each.value) for each in (reading.sf, reading.cdf, reading.pdf))
         if not (sf and cdf and pdf and max(reading.sf.error, reading.cdf.error, reading.pdf.error) < 0.5):
             return None
-        return self.context.log(self.chance * sf / (self.rest * cdf)) * cdf * sf / (time * pdf)
+        now, goal = self._hazard(cdf, sf), self._hazard(self.chance, self.rest)
+        return self.context.log(goal / now) * now * sf / (time * pdf)
+
+    def _hazard(self, cdf: Real, sf: Real) -> Real:
+        """Minus the logarithm of the sf."""
+        return -(self.context.log1p(-cdf) if cdf < 0.5 else self.context.log(sf))
 
     def _next(self, time: Real, step: Real | None, before: Real) -> Real:
         """Newton's time if it is inside the bracket and gains on the step `before`; else the bracket's middle."""
         context, low, high = self.context, self.low, self.high
         if step is not None and (abs(step) < abs(before) / 2 or not low or high == context.inf):
             # Late times are dear to read, so the search goes up by little at first.
-            time = time * min(context.exp(max(min(step, 1e6), -50)), self.stride * 2)
+            time = time * min(context.exp(max(min(step, 1e6), -50)), self.stride * 16)
             if low < time < high:
                 self.stride *= 1 + (step > 1)
                 return time

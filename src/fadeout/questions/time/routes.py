@@ -25,6 +25,7 @@ from .tail import decayed
 
 _MOST_SQUARED = 2000  # states
 _MOST_STARTS = 64  # states of a start law, for the transform
+_TRIAL = 4  # strides of rational steps in which a late time shows itself steady
 _KEPT = 8  # paths, or sequences of rational steps
 
 
@@ -78,20 +79,31 @@ class RationalSteps:
         sequence = self._serving(time)
         return (fresh if sequence is None else solve * sequence.missing(time)) + 2 * octaves * fresh + 2e6
 
+    def trial_cost(self, time: Real, octaves: float) -> float:
+        """The same, if the sequence turns steady at once. Only where solves are dear is that worth a try."""
+        if self.cost(time, octaves) < 1e8 or self.cost(time, octaves) == math.inf:
+            return math.inf
+        factor, solve = self.course.solve_costs
+        return (1 + 2 * octaves) * (factor + solve * _TRIAL * rational.stride(self.middle))
+
     def _is_smooth(self, time: Real) -> bool:
         """In discrete time, whether every state stays often enough to have damped the alternating modes."""
         course = self.course
         return course.stay is None or real(course.stay[course.moving].min()) * time > 100 * self.middle
 
-    def at(self, time: Real) -> Snapshot | None:
-        """What is observed, in place of a law. None if the chain turns too fast for this many solves."""
+    def at(self, time: Real, trial: bool = False) -> Snapshot | None:
+        """What is observed, in place of a law. None if the chain turns too fast for this many solves, or if a
+        `trial` does not turn steady."""
         course, start = self.course, self.course.start[self.course.moving]
         if (sequence := self._serving(time)) is None:
             forget = self.observe is None
-            sequence = rational.Erlang(course.core, start, time, self.middle, self._observed, forget)
+            unit = 0 if forget else 1 / max(course.pace, 1)
+            sequence = rational.Erlang(course.core, start, time, self.middle, self._observed, forget, unit)
             if not isinstance(course.core, Bands) and sequence.ringing(start) > 2 * math.sqrt(self.middle):
                 return None
             self.sequences = [sequence] if forget or course.size > 50_000 else [sequence, *self.sequences][:_KEPT]
+        if trial and not sequence.turns_steady(_TRIAL):
+            return None
         seen, error, slack = sequence.at(real(time), course.discrete)
         error = compound(course.error, error, course.rates.product_error, seen.sum_error, start.sum_error)
         return Snapshot(seen, error, f"rational steps by {sequence.factor.method}", "estimated", slack)

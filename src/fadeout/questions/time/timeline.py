@@ -175,13 +175,15 @@ class Timeline(ABC, Generic[T]):
             _Route(self.squaring.cost(time, count), lambda: self._from_law(self.squaring.at(time)), final=True)
         )
         octaves = min(float(scalars().log(real(last) / time, 2)), (count - 1) / 2)
+        first = self.rational[0]
+        routes.append(_Route(first.trial_cost(time, octaves), partial(self._rationally, first, time, trial=True)))
         for steps in self.rational:
             go = partial(self._rationally, steps, time)
-            routes.append(_Route(steps.cost(time, octaves), go, refines=steps is not self.rational[0]))
+            routes.append(_Route(steps.cost(time, octaves), go, refines=steps is not first))
         return sorted((route for route in routes if route.cost < math.inf), key=lambda r: max(r.cost, _CHEAP))
 
-    def _rationally(self, steps: RationalSteps, time: Real) -> T | None:
-        return None if (seen := steps.at(time)) is None else self._from_observed(seen)
+    def _rationally(self, steps: RationalSteps, time: Real, trial: bool = False) -> T | None:
+        return None if (seen := steps.at(time, trial)) is None else self._from_observed(seen)
 
 
 class Laws(Timeline[Snapshot]):
