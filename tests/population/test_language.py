@@ -197,7 +197,7 @@ def test_definitions_cannot_blow_up():
 
 ATOMS = ["X", "X", "gamma", "0", "1", "2", "0.1", "1e308", "1e-320", "1e5000", "99999", "(X - 2)", "(0 - X)"]
 FORMS = [
-    *(f"({{}} {sign} {{}})" for sign in "+ - * / // % ^ ** < == and or".split(" ")),
+    *(f"({{}} {sign} {{}})" for sign in ("+", "-", "*", "/", "//", "%", "^", "**", "<", "==", "and", "or")),
     *(f"{name}({{}})" for name in ("exp", "log", "sqrt", "abs", "floor", "ceil", "-", "not ")),
     *("min({}, {})", "max({}, {})", "({} if {} else {})"),
 ]

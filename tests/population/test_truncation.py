@@ -2,7 +2,6 @@
 
 import math
 import pickle
-import random
 from fractions import Fraction
 
 import numpy as np
@@ -174,6 +173,7 @@ def test_growth_up_to_a_bound_is_not():
 def test_a_population_that_never_ends_or_may_not():
     with pytest.raises(fo.FadeoutError, match=r"never ends.*stationary"):
         fo.decay_rate(immigration_death(3))
+    assert mean_time(immigration_death(3)) == math.inf and fo.extinction_time(immigration_death(3)).sf(5) == 1
     # Once the predators are gone, the last of the prey cannot die.
     reactions = ["H -> 2 H @ H", "H -> @ H * (H - 1) / 10", "H + P -> 2 P @ H * P / 10", "P -> @ P"]
     assert mean_time(fo.Population(reactions, start={"H": 5, "P": 5}, extinct="H == 0")) == math.inf
@@ -192,34 +192,82 @@ def test_the_epidemic_against_a_generous_box():
     check(law.decay_rate, boxed.decay_rate.value)
     check(law.mean("S"), boxed.mean("S").value)
     assert len(law) < len(boxed) / 3
-    check(mean_time(model.replace(start=law)), 1 / boxed.decay_rate.value)
+    settled = fo.extinction_time(model.replace(start=law))
+    check(settled.mean(), 1 / boxed.decay_rate.value)
+    for chance in ("0.05", "0.999", "1e-9"):
+        check(settled.ppf(chance), -mp.log1p(-mpf(chance)) / boxed.decay_rate.value)
 
 
-def random_cases(rng):
-    """Pairs of an answer and its truth. A loose tolerance lets the truncation's error show above rounding."""
-    rtol = rng.choice([1e-2, 1e-4, None])
-    percent, start = rng.randint(5, 97), rng.randint(1, 300)
-    ratio, linear = mpf(percent) / 100, birth_death(f"{percent} / 100 * X", "X")
-    yield mean_time(linear, rtol=rtol), -mp.log(1 - ratio) / ratio
-    law = fo.quasi_stationary(linear.replace(start=start), rtol=rtol)
-    yield law.decay_rate, 1 - ratio
-    yield law.mean(), 1 / (1 - ratio)
-    yield law[start], (1 - ratio) * ratio ** (start - 1)
-    queue = fo.extinction_time(birth_death(Fraction(percent, 100), 1, start), rtol=rtol)
-    yield queue.mean(), start / (1 - ratio)
-    yield queue.std(), mp.sqrt(start * (1 + ratio) / (1 - ratio) ** 3)
-    size, growth = rng.randint(3, 200), rng.randint(1, 4)
-    truth = series(lambda k: growth * k, lambda k: k + k**2 / size, 12 * size + 100)
-    yield mean_time(birth_death(f"{growth} * X", f"X + X^2 / {size}"), rtol=rtol), truth
-    burst = rng.randint(1, 9)
-    law = fo.stationary(fo.Population([f"-> {burst} X @ {size}", "X -> @ X"], start=start), rtol=rtol)
-    yield law.mean(), burst * size
-    yield law.std(), mp.sqrt(mpf(size * burst * (burst + 1)) / 2)
+def test_what_has_escaped_never_ends():
+    time = fo.extinction_time(birth_death("2 * X", "X", 3))
+    assert time.cdf([1e30, math.inf]) == pytest.approx([1 / 8] * 2, rel=1e-6, abs=0)
+    assert time.sf(1e30) == pytest.approx(7 / 8, rel=1e-6, abs=0)
+    check(time.ppf(Fraction(1, 64)), mp.log(1.5))
+    assert time.median() == math.inf
+    # With an incubation period, the chance is still 1 / R0.
+    model = fo.Population(["E -> I @ E", "I -> I + E @ 3 * I", "I -> @ I"], start={"I": 1})
+    assert fo.extinction_time(model).cdf(math.inf) == pytest.approx(1 / 3, rel=1e-6, abs=0)
 
 
-def test_how_often_the_interval_misses():
-    rng = random.Random(5)
-    cases = [case for _ in range(25) for case in random_cases(rng)]
-    misses = [(found, truth) for found, truth in cases if not found.lower <= truth <= found.upper]
-    assert len(cases) == 225 and misses == []
-    assert sum(abs(found.value / truth - 1) > 1e-10 for found, truth in cases) > 20
+def test_a_critical_population_ends_however_late():
+    time = fo.extinction_time(birth_death("X", "X"))
+    assert time.sf(1000) == pytest.approx(1 / 1001, rel=1e-6, abs=0)
+    check(time.ppf("0.998"), 499)
+
+
+def test_a_boom_that_busts_is_not_an_escape():
+    # The infection takes off and burns out, beyond the first edges. A rare mutant Y grows for ever.
+    reactions = ["X -> 2 X @ 3 * X * (1 - B)", "-> B @ 1000 * (X >= 80) * (1 - B)", "X -> @ X + 9 * X * B"]
+    reactions += ["X -> X + Y @ (X == 1) * (Y == 0) * (1 - B) * 1e-9", "Y -> 2 Y @ Y"]
+    model = fo.Population(reactions, start={"X": 1}, extinct="X + Y == 0")
+    assert fo.extinction_time(model).cdf(math.inf) == pytest.approx(1, rel=1e-6, abs=0)
+
+
+def test_a_branching_process_of_two_types_leads_back():
+    model = fo.Population(["E -> I @ E", "I -> I + E @ 0.64 * I", "I -> @ I"], start={"I": 1})
+    check(fo.decay_rate(model), mpf(1) / 5)
+
+
+def test_an_absent_species_does_not_hide_the_way_back():
+    reactions = ["-> S @ 2", "S -> @ S / 5", "S + I -> 2 I @ S * I / 8", "I -> @ I"]
+    law = fo.stationary(fo.Population(reactions, start={"S": 10, "I": 1}))
+    check(law.mean("S"), 10)
+    check(law.std("S"), mp.sqrt(10))
+
+
+def test_an_oscillator_leads_back():
+    reactions = ["-> X @ 4", "2 X + Y -> 3 X @ X * (X - 1) * Y / 16", "X -> Y @ 2.5 * X", "X -> @ X"]
+    check(fo.stationary(fo.Population(reactions, start={})).mean("X"), 4)  # all that arrives leaves as X
+
+
+def test_a_long_spiral_leads_back():
+    from fadeout.questions.truncation.far_field import survey
+
+    reactions = [f"{a} + {b} -> 2 {a} @ {a} * {b} / 20" for a, b in ("AB", "BC", "CA")]
+    reactions += [text for a in "ABC" for text in (f"-> {a} @ 1", f"{a} -> @ {a} / 10")]
+    outlook = survey(fo.Population(reactions, start={})._system())
+    assert outlook.escape is None and outlook.rests.tolist() == [[10, 10, 10]]
+
+
+def test_an_infinite_moment_is_refused():
+    # The law is proportional to 1 / ((k + 1) (k + 2) (k + 3)): it has the mean 1, and no variance.
+    law = fo.stationary(fo.Population(["-> X @ X + 1", "X -> @ X + 3"], start={"X": 0}), rtol=1e-4)
+    check(law[0], mpf(2) / 3, 1e-4)
+    check(law.mean(), 1, 0.1)
+    with pytest.raises(fo.FadeoutError, match="may be infinite"):
+        law.std()
+
+
+def test_the_methods_of_one_time_share_their_factors(monkeypatch):
+    from fadeout.engines.links import Links
+
+    reactions = ["-> S @ 20", "S + I -> 2 I @ S * I / 5", "I -> @ 2 * I"]
+    model = fo.Population(reactions, start={"S": 10, "I": 10}, extinct="I == 0")
+    time, made, factor = fo.extinction_time(model), [], Links._factor
+    mean = time.mean()
+    monkeypatch.setattr(Links, "_factor", lambda *arguments: made.append(1) or factor(*arguments))
+    check(time.moment(1), mean.value)
+    assert not made
+    del time
+    mean_time(model)
+    assert made

@@ -219,7 +219,7 @@ class _Model:
 
     def _is_net_rate(self, law: str) -> bool:
         """Whether the law, with the rules that it uses, subtracts something other than a plain number."""
-        texts, seen = [law], set()
+        texts, seen = [law], set[str]()
         for text in texts:
             fresh = set(_WORD.findall(text)) - seen
             seen |= fresh

@@ -88,7 +88,7 @@ class Population(Model):
             raise InputError(f'extinct is {extinct!r}: give a condition as text, such as "I == 0".')
         reacting = tuple(dict.fromkeys(name for each in equations for name in (*each.reactants, *each.products)))
         start = _named_start(start, reacting)
-        begun = start._space.species if isinstance(start, Distribution) else start
+        begun = tuple(start._space.variables) if isinstance(start, Distribution) else start
         species = tuple(dict.fromkeys([*reacting, *begun]))
         REACTIONS.check(len(species), "The model")
         for name in parameters.keys() & species:
@@ -105,7 +105,9 @@ class Population(Model):
     # Reading
 
     def _read_parameters(self, parameters: dict[str, Any]) -> None:
-        values, written, known = {}, {}, {*parameters, *self.species}
+        values: dict[str, Expression] = {}
+        written: dict[str, Expression] = {}
+        known = {*parameters, *self.species}
         for name, value in parameters.items():
             place = f"the parameter {name}"
             if isinstance(value, str):
@@ -228,7 +230,8 @@ class Population(Model):
             if name in self.species:
                 hint = "It is a species: change its count in start."
             raise InputError(f"Population has no parameter {name!r}. {hint}")
-        return type(self)(**arguments | {"parameters": parameters | changes})
+        arguments["parameters"] = parameters | changes
+        return type(self)(**arguments)
 
     def _describe(self) -> dict[str, Any]:
         start: Any = f"a law on {len(self._starts):,} states"

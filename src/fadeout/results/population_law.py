@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import AccuracyError
 from .._precision import DOUBLE, Real, real, roundoff, working
 from .counts import State, sort_keys
 from .distribution import Distribution, _portable
@@ -78,13 +79,34 @@ class PopulationLaw(Distribution):
             radius = _DERIVED_ERROR * roundoff() * abs(self._law._values(name)[0]).max()
         if (settling := self._settling) is not None:
             change = abs((found - read(settling.earlier)).value)
-            radius += settling.stretch * change + settling.lost * abs(found.value)
+            stretch = settling.stretch
+            if power and change > 10 * (found.upper - found.lower):
+                stretch = max(stretch, self._tail_stretch(name, power, change * (2 * found.value) ** (power - 1)))
+            radius += stretch * change + settling.lost * abs(found.value)
             if settling.astray:
                 # What crossed the edge is taken to lie within twice the range that was kept.
                 reach = (2 * abs(self._law._values(name)[0]).max()) ** power if power else 1
                 extra = settling.astray * float(reach)
                 radius += extra if power < 2 else extra / max(found.value, extra**0.5) if extra else 0
         return widened(found, radius, self.method, self.guarantee)
+
+    def _tail_stretch(self, name: str | None, power: int, change: Real) -> float:
+        """How many times the last `change` of a moment is still to come, if its tail falls like a power.
+
+        Then each octave of the values adds the same share of what the one before did. A light tail gives 0.
+        """
+        values, weights = self._law._values(name)
+        sizes, chances = abs(values), weights.floats()
+        inner, outer = ((sizes > sizes.max() / k) & (sizes <= 2 * sizes.max() / k) for k in (8, 4))
+        before, last = (float(chances[part] @ sizes[part] ** power) for part in (inner, outer))
+        if not before or change < last / 10 or chances[inner | outer].sum() > 0.1:
+            return 0
+        if last > 0.9 * before:
+            raise AccuracyError(
+                f"The {'mean' if power == 1 else 'standard deviation'} keeps rising as the state space grows: the "
+                "law's tail is so heavy that it may be infinite. Give limits, or read the probabilities themselves."
+            )
+        return 2 * last / (before - last)
 
     def __getitem__(self, state: Any) -> Estimate:
         given = state._fields if isinstance(state, State) else state if isinstance(state, Mapping) else ()

@@ -6,7 +6,8 @@ import math
 import sys
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal, TypeAlias
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from .evaluation import exactly, values_at
 from .exact import fold
 from .language import apply, names, substitute
 from .system import System
+
+Edge: TypeAlias = Literal["end", "held", "reflect"]
 
 _SPARE_UNITS = 12  # a rate may lose this many units of roundoff, and one for each step, before it is redone exactly
 
@@ -54,6 +57,7 @@ class Lattice:
         self.targets, self.ended = renumbered[found.targets.take(order, axis=0)], found.ended[order]
         self.starts = renumbered[: len(system.starts)].astype(np.int64)
         self.cuts = np.unique(PAST_FACE - self.targets[self.targets <= PAST_FACE])
+        self._processes: WeakValueDictionary[Edge, PopulationProcess] = WeakValueDictionary()
 
     @property
     def ends(self) -> bool:
@@ -67,14 +71,17 @@ class Lattice:
         )
         return f"{self.size:,} states ({', '.join(spans)})"
 
-    def process(self, reflecting: bool = False) -> PopulationProcess:
-        """The chain. A move across a face is dropped if `reflecting`, and else ends in that face's own sink."""
+    def process(self, edge: Edge = "end") -> PopulationProcess:
+        """The chain. A move across a face is dropped ("reflect"), or leads to that face's own sink, where the
+        process has come to its "end" or is "held" alive for ever. It is shared while anyone holds it."""
+        if (process := self._processes.get(edge)) is not None:
+            return process
         system = self.system
-        cuts = [] if reflecting else self.cuts.tolist()
+        cuts = [] if edge == "reflect" else self.cuts.tolist()
         sinks = ("leak",) * system.leaks + tuple(f"beyond face {face}" for face in cuts)
         moves = _Moves(self, cuts)
-        ended = np.concatenate([self.ended, np.ones(len(sinks), bool)])
-        process = PopulationProcess(
+        ended = np.concatenate([self.ended, np.ones(int(system.leaks), bool), np.full(len(cuts), edge == "end")])
+        self._processes[edge] = process = PopulationProcess(
             system.space(self.counts, sinks),
             moves.links(self.rates, DOUBLE, self.rounding),
             ended,

@@ -19,8 +19,10 @@ FARTHEST = 1e12
 _ESCAPED = 1e20
 _PROBES = 500
 _STEPS = 400
+_LEGS, _FAR = 5, 1000  # a path gets that many steps again, so many times, while its size is past this
 _STRIDE = 0.35  # the most that a step may change a count, relative to it
 _STILL = 16  # steps without movement, each four times as long as the last, that make a resting place
+_RESTS, _ENDS, _RETURNS, _ESCAPES = range(4)
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ def _rates(system: System, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _judge(system: System, states: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """At whole counts: the rates, whether the process has ended, and whether it lives with sound rates."""
     rates, holds = _rates(system, states)
-    ended = holds if system.conditional else ~rates.any(axis=1)
+    ended = holds if system.conditional else np.count_nonzero(rates, axis=1) == 0
     return rates, ended, ~ended & (rates >= 0).all(axis=1)
 
 
@@ -151,32 +153,68 @@ def _probes(system: System) -> tuple[np.ndarray, bool]:
 
 def _follow(system: System) -> Outlook:
     probes, seen = _probes(system)
-    states, sizes = probes.copy(), probes[:, system.independent].sum(axis=1)
-    totals = _judge(system, probes)[0].sum(axis=1)
+    sizes, totals = _size(system, probes), _judge(system, probes)[0].sum(axis=1)
     home = np.where(sizes > 8 * (system.origin[system.independent].sum() + 64), sizes / 8, -1)
-    steps, still = 1 / np.maximum(totals, 1e-300), np.zeros(len(probes), int)
-    active, resting, escaped = np.arange(len(probes)), [], []
-    for _ in range(_STEPS):
+    states, fates = _paths(system, probes, home)
+    escaped = np.flatnonzero(fates == _ESCAPES)
+    escape = probes[escaped[sizes[escaped].argmin()]] if len(escaped) else None
+    rests = np.unique(np.rint(states[fates == _RESTS]), axis=0)
+    return Outlook(rests, escape, seen or system.leaks or _ENDS in fates, probes, totals, totals)
+
+
+def escaping(system: System, states: np.ndarray) -> np.ndarray:
+    """The mask of the states from which the mean flow goes off for good."""
+    with np.errstate(all="ignore"):
+        return _paths(system, states.astype(float), np.full(len(states), -1))[1] == _ESCAPES
+
+
+def _size(system: System, states: np.ndarray) -> np.ndarray:
+    return states[:, system.independent].sum(axis=1)
+
+
+def _paths(system: System, probes: np.ndarray, home: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where the mean flow takes each probe, and its fate. It has returned once its size is below `home`.
+
+    A path that is still on the move at the last step, on a cycle it may be, rests there unless it is sinking.
+    """
+    states, count = probes.copy(), len(probes)
+    steps = 1 / np.maximum(_judge(system, probes)[0].sum(axis=1), 1e-300)
+    active, fates, still, strides = np.arange(count), np.full(count, _RESTS), np.zeros(count, int), np.zeros(count)
+    trails = []
+    for step in range(1, _LEGS * _STEPS + 1):
         if not len(active):
             break
         moved, stride = _implicit_step(system, states[active], steps[active])
         good = stride <= _STRIDE
         states[active[good]] = np.maximum(moved[good], 0)
-        steps[active] *= np.where(stride < np.inf, np.clip(0.8 * _STRIDE / stride, 0.2, 4), 0.2)
-        still[active] = np.where(stride < 1e-3, still[active] + 1, 0)
-        ended, size = (
-            _judge(system, np.rint(states[active]))[1],
-            states[active][:, system.independent].sum(axis=1),
-        )
-        rests, escapes = ~ended & (still[active] >= _STILL), ~ended & (size > _ESCAPED)
-        resting += active[rests].tolist()
-        escaped += active[escapes].tolist()
-        active, seen = active[~(ended | rests | escapes | (size < home[active]))], seen or bool(ended.any())
-    resting += active.tolist()  # still on the move: on a cycle, it may be
-    escaped += [each for each in resting if states[each, system.independent].sum() > FARTHEST / 1000]
-    escape = probes[min(escaped, key=sizes.__getitem__)] if escaped else None
-    rests = np.unique(np.rint(states[np.setdiff1d(resting, escaped).astype(int)]), axis=0)
-    return Outlook(rests, escape, seen or system.leaks, probes, totals, totals)
+        steps[active] *= np.where(stride < np.inf, np.clip((0.8 * _STRIDE / stride) ** 0.6, 0.2, 4), 0.2)
+        # A stride that grows with the step is small only because the step is still short.
+        still[active] = np.where(stride < 1e-3, still[active] + (stride <= 3 * strides[active]), 0)
+        strides[active], here = stride, states[active]
+        ended, size = _judge(system, np.rint(here))[1], _size(system, here)
+        fates[active] = np.select([ended, size > _ESCAPED, size < home[active]], [_ENDS, _ESCAPES, _RETURNS], _RESTS)
+        active = active[(fates[active] == _RESTS) & (still[active] < _STILL)]
+        trails.append(states.copy())
+        if step % _STEPS == 0 and len(active):
+            fates[active[_sinking(system, np.stack(trails, axis=1)[active])]] = _RETURNS
+            active, trails = active[(fates[active] == _RESTS) & (_size(system, states[active]) > _FAR)], []
+    fates[(fates == _RESTS) & (_size(system, states) > FARTHEST / 1000)] = _ESCAPES
+    return states, fates
+
+
+def _sinking(system: System, trails: np.ndarray) -> np.ndarray:
+    """Which paths have a weighted total that falls at every point, as one that spirals inwards for ages does.
+
+    The weights are such, if they can be, that only the reactions which use nothing up raise the total.
+    """
+    from scipy.optimize import linprog
+
+    changes, equal = system.changes, np.ones(len(system.species))
+    using = changes[(changes < 0).any(axis=1)]
+    found = linprog(equal, A_ub=using, b_ub=np.zeros(len(using)), bounds=(1, None))
+    gains = np.round(changes @ (found.x if found.success else equal), 9)
+    rates = _rates(system, trails.reshape(-1, len(equal)))[0]
+    return np.all((rates @ gains < 0).reshape(trails.shape[:2]), axis=1)
 
 
 def _implicit_step(system: System, states: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -188,6 +226,8 @@ def _implicit_step(system: System, states: np.ndarray, steps: np.ndarray) -> tup
     flows = np.where(rates > 0, rates, 0) @ system.changes[:, system.independent]
     flows = flows.reshape(count, rank + 1, rank)
     jacobians = ((flows[:, 1:] - flows[:, :1]) / nudges[:, :, None]).transpose(0, 2, 1)
+    # A species that is absent and stays so has no say, however fast it would grow.
+    jacobians = np.where(((states[:, system.independent] == 0) & (flows[:, 0] == 0))[:, None], 0, jacobians)
     matrices = np.eye(rank) - steps[:, None, None] * jacobians
     # A determinant that is not positive means that the step has outrun a growing mode, and turned it round.
     sound = np.isfinite(matrices).all(axis=(1, 2)) & (np.linalg.det(matrices) > 0)

@@ -115,13 +115,15 @@ class Guide:
 
     def trimmed(self, target: Real, least: float | None = None) -> tuple[Region, float]:
         """The region without the margins in which the flow is below `target`, and the least that a face
-        moved in, in widths. With `least`, each moves that far at least."""
-        flows, heights, _, widths = self._profile()
-        busy = heights[:, flows >= min(float(scalars().log(target)), flows.max())].max(axis=1)
+        moved in, in widths. With `least`, a face that has no such margin moves in that far."""
+        flows = (self.times[self.indices] * self.totals[self.indices]).logs()  # a sample could miss a narrow corner
+        counts = self.lattice.counts[self.indices[flows >= min(float(scalars().log(target)), flows.max())]]
+        busy = np.array([(counts @ face).max() for face in self.region.faces])
+        widths = self.region.sampled(self.lattice, sample(self.indices))[2]
         bounds, cuts = self.region.bounds.astype(float), self.lattice.cuts
         needed = np.minimum(bounds, busy + self.region.jumps + (LEAST_GROWTH * widths if least is None else 0))
         if least is not None:
-            needed[cuts] = np.minimum(needed, bounds - least * widths)[cuts]
+            needed[cuts] = np.where(needed < bounds, needed, bounds - least * widths)[cuts]
         region = replace(self.region, bounds=needed.astype(np.int64)).covering(self.lattice.system.starts)
         return region, float(((bounds - region.bounds) / widths)[cuts].min())
 

@@ -14,7 +14,6 @@ import numpy as np
 from ...models.reactions.lattice import Lattice
 from ...models.reactions.system import System
 
-
 # By dimension: the first margin, and the most that one face may move in a round, relative to the width.
 _MARGINS = {1: 64, 2: 16, 3: 6}
 _GROWTHS = {1: 1.0, 2: 0.5, 3: 0.3}

@@ -22,12 +22,16 @@ from .. import quasi_stationary
 from ..request import Request, ask, read_options
 from . import answers
 from .far_field import survey
-from .rounds import KEPT, LAWS_IN_TIME, Truncation
+from .growing import Growing
+from .lasting import Lasting
+from .rounds import CURVES, KEPT, Truncation, growth_error
+from .timed import Timed
 
 T = TypeVar("T")
 
 METHODS: tuple[str, ...] = ()
 
+_LAWS_IN_TIME = ("transient", "stopped")
 _ABOUT_THE_END = ("extinction_time", "decay_rate", "sensitivity", "decay_parts")
 # States searched for a finite model: where only the rates could bound it, before it is said to grow for ever, and
 # before a law in time follows the mass instead.
@@ -37,10 +41,10 @@ _GLANCE, _LAST_LOOK, _WHOLE_IN_TIME = 5_000, 250_000, 250_000
 def answer(model: Population, request: Request, solve: Callable[[Process, Request], T]) -> T:
     question = request.question.partition(".")[0]
     system = model._system("end" if question in _ABOUT_THE_END else "laws")
-    if (process := _whole(system, question in LAWS_IN_TIME)) is not None:
+    if (process := _whole(system, question in _LAWS_IN_TIME)) is not None:
         found = solve(process, request)
     else:
-        found = Truncation(system, request, solve).run()
+        found = _truncation(system, request)(system, request, solve).run()
     whole = model._system()
     known = {*system.species, *system.space(system.starts).derived}
     counters = {*whole.species, *whole.outputs} - known
@@ -55,6 +59,17 @@ def answer(model: Population, request: Request, solve: Callable[[Process, Reques
         return law
 
     return answers.rebuilt(found, (dress(*each) for each in enumerate(answers.parts(found))))
+
+
+def _truncation(system: System, request: Request) -> type[Truncation]:
+    question, _, part = request.question.partition(".")
+    if question in _LAWS_IN_TIME:
+        return Timed
+    if survey(system).escape is None:
+        return Lasting
+    if question == "extinction_time" and part in CURVES:
+        return Growing
+    raise growth_error(system, request)
 
 
 def _whole(system: System, in_time: bool) -> Process | None:
