@@ -32,6 +32,7 @@ def real(number: Any, bits: int = DOUBLE) -> Real:
     return context.mpf(number)
 
 
+@lru_cache(maxsize=32)
 def roundoff(bits: int = DOUBLE) -> Real:
     """The greatest relative error of one operation. FLINT truncates, where doubles round to nearest."""
     return scalars(bits).ldexp(1, -bits if bits == DOUBLE else 1 - bits)
@@ -42,7 +43,10 @@ def compound(*errors: Real) -> Real:
 
     It has the highest of their precisions, so that one plus it is not rounded back to one.
     """
-    context = max([scalars(), *(getattr(error, "context", scalars()) for error in errors)], key=lambda c: c.prec)
+    context = scalars()
+    for error in errors:
+        if (own := getattr(error, "context", context)) is not context and own.prec > context.prec:
+            context = own
     total = context.fsum(errors)
     return total / (1 - total) if total < 0.5 else context.inf
 

@@ -43,8 +43,9 @@ def compact(array: Any, dtype: Any = None) -> Any:
 
 def run(compiled: Any, *arguments: Any) -> Any:
     """Call a kernel: compiled, or as plain Python if an array holds high-precision numbers."""
-    if any(getattr(argument, "dtype", None) == "O" for argument in arguments):
-        return compiled.py_func(*arguments)
+    for argument in arguments:
+        if isinstance(argument, np.ndarray) and argument.dtype.hasobject:
+            return compiled.py_func(*arguments)
     return compiled(*arguments)
 
 

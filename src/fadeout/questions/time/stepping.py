@@ -25,6 +25,7 @@ from .tail import Settled, Tail
 T = TypeVar("T")
 
 _DEEP = 1e6  # steps whose weight is below exp(-_DEEP) are bounded, not summed
+_GLANCE = 3e5  # operations between two looks at the law, which cost about as many themselves
 _WORTH_A_MODE = 3e6  # operations still to come, below which a walk just goes on
 
 
@@ -215,7 +216,8 @@ class CurveStepper(Stepper[Reading]):
                     if self.count >= wanted:
                         wanted = max(wanted + 16 + wanted // 4, course.depth)
                         continue
-                chunk = min(max(64, self.count // 8), max(wanted - self.count, 16))
+                least = max(64, int(_GLANCE / course.step_cost(1, spread=True)))
+                chunk = min(max(least, self.count // 8), max(wanted - self.count, 16))
                 cost = course.step_cost(chunk, spread=self.count >= course.depth)
                 if self.spent + cost > budget:
                     return None

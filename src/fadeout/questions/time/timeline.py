@@ -109,20 +109,24 @@ class Timeline(ABC, Generic[T]):
                 return max(_BEARABLE / 4, 2 * spent)
             return limit / 10 if any(lesser(answer) <= self.tolerance for answer in found) else limit
 
-        def worth_refining(cost: float) -> bool:
-            if cost < min(_BEARABLE, stepper.cost(time) / 8) or not found:
+        def is_worth(route: _Route[T], spent: float) -> bool:
+            if route.cost > patience(spent) * count:
+                return False
+            if route.cost > _BEARABLE and any(error(each) <= self.tolerance / 100 for each in found):
+                return False
+            if route.rough and any(lesser(each) <= self.tolerance for each in found):
+                return False
+            if not route.refines or not found or route.cost < min(_BEARABLE, stepper.cost(time) / 8):
                 return True
             return any(error(each) < 1e-2 or self.tolerance < lesser(each) < 1e-2 for each in found)
 
         walked, spent = walk(max(_CHEAP, 2000 * course.size), hopeful=False), 0.0
         for route in [] if patience(0) < 0 or self._is_spent(time) else self._routes(time, last, count, error):
-            if route.cost > patience(spent) * count or (route.refines and not worth_refining(route.cost)):
-                continue
-            if route.rough and any(lesser(answer) <= self.tolerance for answer in found):
+            if not is_worth(route, spent):
                 continue
             budget = min(max(_CHEAP, 2 * route.cost), limit)
             walked = walked or walk(budget, route.go != self._seek_distant and self._may_settle(budget))
-            if patience(spent) >= 0 and (answer := self._attempt(route, time)) is not None:
+            if is_worth(route, spent) and (answer := self._attempt(route, time)) is not None:
                 found.append(answer)
                 if route.final or self._is_spent(time):
                     walked = True
