@@ -40,6 +40,8 @@ def test_the_number_of_vectors_can_be_chosen():
     law = theory.iterative_arnoldi(fo.SIS(30, r0=2), vectors=8, rng=1)
     holds(law.decay_rate, rates_of(*sis_rates(30, 2))[0], 1e-6)
     assert "8 vectors" in law.method
+    with pytest.raises(fo.FadeoutError, match="rng is 'x'"):
+        theory.iterative_arnoldi(fo.SIS(30, r0=2), rng="x")
 
 
 @pytest.mark.parametrize("question", [fo.decay_rate, fo.quasi_stationary])

@@ -81,6 +81,15 @@ def test_every_kind_of_model_has_the_same_coefficients():
     assert modified.fractions() == exact_f(birth[1:], [0, *death[2:]])
 
 
+def test_a_finite_population_of_one_species():
+    model = fo.Population(["X -> 2 X @ 2 * X * (1 - X / 9)", "X -> @ X"], start={"X": 5})
+    f = exact_f(*sis_rates(9, 2))
+    all_hold(found := theory.characteristic_coefficients(model), f)
+    holds(theory.lagrange_series(model, 5, digits=30), sum(lagrange_terms(f, 5)), 1e-30)
+    with pytest.raises(fo.FadeoutError, match="BirthDeath"):
+        found.fractions()
+
+
 def test_f2_is_equation_5():
     n, tau, f = 7, Fraction(2, 7), math.factorial
     pairs = [(j, k) for j in range(3, n + 1) for k in range(3, j + 1)]
@@ -155,6 +164,7 @@ def test_far_outside_the_doubles():
         (fo.SIS(5, r0=2), 10**6, "FADEOUT_MAX_ORDER"),
         (fo.Chain([[0, 1, 0], [0, 0, 1], [1, 0, 0]]), 2, "birth-death"),
         (fo.BirthDeath([1, 0, 1, 0], [0, 1, 0, 1]), 2, "one law"),
+        (fo.Population(["X -> 2 X @ X", "X -> @ 2 * X"], start={"X": 1}), 2, "give limits"),
         ("SIS", 2, "takes a model"),
     ],
 )

@@ -45,6 +45,10 @@ def test_the_resolvent_against_a_dense_inverse(z, modified, digits):
     )
 
 
+def test_complex_entries_show_both_parts():
+    assert "[4.0-2.0j]" in repr(theory.schur_complements(fo.SIS(1, r0=3), 3 - 2j))
+
+
 def test_the_final_prevalence():
     found = theory.final_prevalence(fo.SIS(8, r0=1, delta=2), "0.001", [0, "0.3", 6])
     kappa = mp.mpf("0.001")

@@ -72,12 +72,14 @@ class _Runs:
     """The law `x`, the estimate `doubt` of each entry's error, and the `rate`."""
 
     def __init__(self, process: Process, request: Request) -> None:
+        from .simulate import seeds_of
+
         links = dying(process).links()
         if links.classes()[0] > 1:
             process.need_start("This chain is reducible, and its decay rate")
         self.vectors, size = request.details.get("vectors", VECTORS), links.size
         require_memory(8 * size * (min(self.vectors, size) + 20), "Arnoldi's method")
-        self.rng = np.random.default_rng(0 if request.rng is None else request.rng)
+        self.rng = np.random.default_rng(0 if request.rng is None else seeds_of(request.rng))
         matrix = generator(links)
         self.unit = 2.0 ** math.frexp(-matrix.diagonal().min())[1]  # keeps the norms inside the range of a double
         matrix /= self.unit

@@ -3,6 +3,11 @@
 - P. Van Mieghem, "Decay towards the overall-healthy state in SIS epidemics on networks", arXiv 1310.3980.
 - "The SIS process in populations with exponential decay", J. Stat. Mech. (2018) 013404.
 - The MASCOS seminar slides of 2004 on quasi-stationary distributions, after Pollett and Stewart (1994).
+
+>>> import fadeout as fo
+>>> model = fo.SIS(12, r0=3)
+>>> fo.theory.newton_bound(model, 2) < fo.decay_rate(model) < fo.theory.newton_upper_bound(model, 2)
+True
 """
 
 from .asymptotes import (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -57,7 +58,7 @@ class Estimates(Sequence[Estimate]):
         if isinstance(where, slice):
             squares, imag = (None if each is None else each[where] for each in (self._squares, self._imag))
             return Estimates(self._values[where], self._error, self.method, self.guarantee, squares=squares, imag=imag)
-        value = self._values.item(where)
+        value = self._values.item(where := operator.index(where))
         if self._squares is None:
             return Estimate._around(value, self._error, self.method, self.guarantee)
         radius = self._squares.item(where) ** 0.5 * self._error
@@ -74,7 +75,8 @@ class Estimates(Sequence[Estimate]):
         return np.asarray(array, dtype=dtype)
 
     def __repr__(self) -> str:
-        shown = ", ".join(map(str, self[:4])) + (", ..." if len(self) > 4 else "")
+        texts = (f"{z:.6g}" + ("" if self._imag is None else f"{z.imag:+.6g}j") for z in self[:4])
+        shown = ", ".join(texts) + (", ..." if len(self) > 4 else "")
         return f"<{len(self):,} Estimates [{shown}], {self.guarantee} to {scalars().nstr(real(self._error), 2)}>"
 
 

@@ -83,7 +83,8 @@ def exact_steps(model: Model) -> tuple[list[Fraction], list[Fraction]]:
         beta, delta, epsilon = (over_states(model, name) for name in ("beta", "delta", "epsilon"))
         p = [(beta[k] * k + epsilon[k]) * (n - k) for k in range(first, n)]
         return p, [delta[k] * k for k in range(first + 1, n + 1)]
-    assert isinstance(model, Chain)
+    if not isinstance(model, Chain):
+        raise InputError("A Population has no exact coefficients: give its rates to BirthDeath, or ask for digits.")
     moves, ended = _exact_moves(model), model._process.ended
     states = np.flatnonzero(~ended).tolist()
     p = [moves[i][j] for i, j in pairwise(states)]

@@ -105,6 +105,8 @@ def final_prevalence(
     """
     request = read_options("final_prevalence", model, rtol, digits, progress=progress)
     model = epidemic(model, request, modified=True)
+    if np.isscalar(taus):
+        raise InputError(f"taus is {taus!r}: give a list of them, such as [{taus!r}].")
     kappa, given = positive(rate, "rate"), Numbers.rates(taus, "taus")
 
     def attempt(process: Process) -> Estimates:

@@ -12,6 +12,7 @@ from .._limits import DIGITS
 from .._precision import Real, real, scalars, working
 from ..engines.vector import to_real
 from ..models.base import Model
+from ..models.network import NetworkSIS
 from ..models.process import Process
 from ..questions.gate import check, refine
 from ..questions.request import Request
@@ -46,12 +47,11 @@ def settle(model: Model, request: Request, attempt: Callable[[Process], T]) -> T
 
 
 def finite(model: Model, request: Request) -> Process:
-    from ..models.birth_death import BirthDeath
-    from ..models.chain import Chain
-    from ..models.sis import SIS
-
-    if not isinstance(model, SIS | BirthDeath | Chain):
-        raise InputError(f"{request.question} takes an SIS, a BirthDeath or a Chain, not a {type(model).__name__}.")
+    """The model as one chain. A population that has too many states for that says so itself."""
+    if isinstance(model, NetworkSIS):
+        raise InputError(
+            f"{request.question} takes no NetworkSIS: give an SIS, BirthDeath, Chain or finite Population."
+        )
     return model._process
 
 
