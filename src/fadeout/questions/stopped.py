@@ -92,7 +92,7 @@ def _attempt(process: Process, rate: Real) -> Distribution:
         error = compound(error, rates.product_error, 3 * roundoff(bits))
     return Distribution(
         process.space,
-        np.arange(size),
+        None,
         law,
         compound(error, factor.error),
         method=factor.method,

@@ -36,7 +36,7 @@ class Distribution:
     def __init__(
         self,
         space: StateSpace,
-        indices: np.ndarray,
+        indices: np.ndarray | None,
         weights: Vector,
         error: Real,
         *,
@@ -46,10 +46,17 @@ class Distribution:
         ended: np.ndarray | None = None,
         decay_rate: Estimate | None = None,
     ) -> None:
-        # `indices` ascend in `space`; `weights` are their probabilities; `ended` is a mask over all of `space`.
-        self._space, self._indices, self._weights, self._ended = space, indices, weights, ended
+        # `indices` ascend in `space`, or are None for all of it; `weights` are their probabilities; `ended` is a mask
+        # over all of `space`.
+        self._space, self._weights, self._ended = space, weights, ended
+        if indices is not None:
+            self._indices = indices
         self._error, self._decay_rate = _portable(error), decay_rate
         self.method, self.guarantee, self.entrywise = method, guarantee, entrywise
+
+    @cached_property
+    def _indices(self) -> np.ndarray:
+        return np.arange(len(self._weights))
 
     @property
     def error(self) -> float:
@@ -76,7 +83,7 @@ class Distribution:
         return self._decay_rate
 
     def __len__(self) -> int:
-        return len(self._indices)
+        return len(self._weights)
 
     def __iter__(self) -> Any:
         return iter(self.states.tolist())

@@ -66,9 +66,8 @@ def _distribution(
     process: Process, course: Course, kept: np.ndarray, snapshot: Snapshot, tolerance: Real
 ) -> Distribution:
     def made(law: Vector, error: Real) -> Distribution:
-        weights, states = law.scattered(process.size, kept), np.arange(process.size)
         labels: dict[str, Any] = {"method": snapshot.method, "guarantee": snapshot.guarantee, "ended": process.ended}
-        return Distribution(process.space, states, weights, error, **labels)
+        return Distribution(process.space, None, law.scattered(process.size, kept), error, **labels)
 
     if snapshot.slack is None or snapshot.each_error <= tolerance:
         return made(snapshot.law, snapshot.each_error)
