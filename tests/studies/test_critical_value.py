@@ -67,6 +67,45 @@ def test_a_whole_number_that_shortens_life_and_a_viable_population():
     assert fo.critical_value(DEATHS, "X", between=(1, 1000), survival="0.95", time=3) == 59
 
 
+@pytest.mark.parametrize(
+    ("matrix", "options", "end"),
+    [
+        ([[0, 2, 1], [3, 0, 0], [0, 0, 0]], {}, 2),
+        ([[-0.3, 0.2, 0.1], [3, -3, 0], [0, 0, 0]], {"states": ["a", "b", "c->d"]}, "c->d"),
+        ([[0, 2], [3, 0]], {"exits": [1, 0]}, "exit"),
+        ([[-3, 2], [3, -3]], {"exits": "deficit"}, "exit"),
+        ([["0.7", "0.2", "0.1"], ["0.3", "0.7", 0], [0, 0, 1]], {"discrete": True}, 2),
+        ([["0.7", "0.2"], ["0.3", "0.7"]], {"discrete": True, "exits": "deficit"}, "exit"),
+    ],
+)
+def test_a_transition_of_a_chain(matrix, options, end):
+    # With the rates a and b to and from the second state, and c to the end, it lasts (1 + a / b) / c.
+    first, second = options.get("states", range(2))[:2]
+    model = fo.Chain(matrix, start=first, **options)
+    factor = 1 + Fraction(matrix[0][1]) / Fraction(matrix[1][0])
+    found = fo.critical_value(model, (first, end), between=(0, "0.5"), mean_time=1000, digits=25)
+    encloses(found, lambda: mp.mpf(factor.numerator) / factor.denominator / 1000, 1e-25)
+    point = {f"{first}->{second}": ["0.6"], f"{second} -> {first}": ["0.2"], f"{first} -> {end}": ["0.25"]}
+    encloses(fo.sweep(fo.extinction_time, model, point)[0]["mean_extinction_time"], lambda: 16, 1e-12)
+    with pytest.raises(fo.FadeoutError, match="SOURCE -> TARGET"):
+        fo.critical_value(model, (second, end), between=(0, 1), mean_time=9)
+    if model.discrete:
+        with pytest.raises(fo.FadeoutError, match="self-loop"):
+            fo.critical_value(model, (first, end), between=(0, 1), mean_time=9)
+
+
+def test_a_function_may_make_the_model_and_an_end_may_never_decay():
+    found = fo.critical_value(lambda d: fo.BirthDeath([0, 0], [0, 3 * d]), "d", between=(0, 9), decay_rate=1)
+    encloses(found, lambda: mp.mpf(1) / 3, 1e-12)
+
+
+def test_a_population_is_climbed_so_that_a_hopeless_end_is_never_tried():
+    # From one, it lasts -ln(1 - b) / b; above b = 1 it may grow for ever.
+    model = fo.Population(["X -> 2 X @ b * X", "X -> @ X"], start={"X": 1}, parameters={"b": 1})
+    found = fo.critical_value(model, "b", between=("0.1", 100), mean_time="1.2")
+    encloses(found, lambda: mp.findroot(lambda b: mp.log(1 - b) / b + mp.mpf("1.2"), 0.3), 1e-6)
+
+
 def test_a_noisy_quantity_gives_a_statistical_interval():
     def measure(x, rtol):
         error = rtol or Fraction(1, 20)

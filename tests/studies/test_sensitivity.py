@@ -142,6 +142,17 @@ def test_an_unbounded_population_and_a_parameter_that_does_nothing():
     assert found["k"].lower == found["k"].upper == 0
 
 
+def test_a_parameter_that_sets_a_conserved_total_is_not_continuous():
+    reactions, values = ["S + I -> 2 I @ b * S * I / N", "I -> S @ I"], {"b": 2, "N": 30}
+    model = fo.Population(reactions, start={"S": "N - 1", "I": 1}, parameters=values, extinct="I == 0")
+    found = fo.sensitivity(model)
+    holds(found["b"], difference(lambda factor: fo.SIS(30, r0=2 * factor)))
+    assert list(found) == ["b"]
+    with pytest.raises(fo.FadeoutError, match="conserved total"):
+        found["N"]
+    holds(fo.sensitivity(model.replace(start={"S": 29, "I": 1}))["N"], -found["b"].value)
+
+
 def test_classes_that_tie_must_respond_alike():
     def stages(first, second):
         return fo.Population(

@@ -13,6 +13,8 @@ import pytest
 from mpmath import mp
 
 import fadeout as fo
+from fadeout.cli import study
+from fadeout.cli.flags import Asked
 from fadeout.engines.sparse import analysis
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -60,6 +62,15 @@ def test_a_function_may_make_the_model():
     # Two linked nodes last (3 + beta) / 2.
     table = fo.sweep(fo.extinction_time, lambda half: fo.NetworkSIS(nx.path_graph(2), beta=2 * half), {"half": [1, 3]})
     assert all(map(encloses, table["mean_extinction_time"], [Fraction(5, 2), Fraction(9, 2)]))
+
+
+def test_text_names_a_state_or_a_node_as_on_a_command_line():
+    grid = study.read_grid(Asked(sweep=["start=0,1"]))
+    times = fo.sweep({"t": fo.extinction_time}, fo.NetworkSIS(nx.empty_graph(2), beta=1, delta={0: 1, 1: 4}), grid)
+    assert all(map(encloses, times["t"], [Fraction(1), Fraction(1, 4)]))
+    chain = fo.Chain([[0, 0], [0, 0]], exits=[1, 4], states=["ill", 7])
+    times = fo.sweep({"t": fo.extinction_time}, chain, study.read_grid(Asked(sweep=["start=ill,7"])))
+    assert all(map(encloses, times["t"], [Fraction(1), Fraction(1, 4)]))
 
 
 def test_a_law_stands_for_its_mean_and_plain_numbers_are_kept():

@@ -8,11 +8,14 @@ from .._exact import as_text, exact, whole
 from ..studies.grid import POINTS
 
 
-def values(text: str, name: str) -> list[str]:
-    """Each as exact text. START:STOP:COUNT includes both ends, and with :log steps by a constant factor."""
-    if ":" not in text:
+def values(text: str, name: str, *, words: bool = False) -> list[str]:
+    """Each as exact text. START:STOP:COUNT includes both ends, and with :log steps by a constant factor.
+
+    With `words`, a list may hold what is not a number.
+    """
+    if ":" not in text or (words and "," in text):
         found = [part.strip() for part in text.split(",")]
-        for part in found:
+        for part in () if words and all(found) else found:
             exact(part, f"A value of {name}")
         return list(dict.fromkeys(found))
     parts = text.split(":")

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .answers import Answers
 
 _SHOWN = 10  # of the transitions, nodes or links that matter most
+_WORDS = ("start", "target", "weight", "edge")  # arguments whose values are names
 _GOALS = "--goal mean-time=100, --goal decay-rate=1e-6, or --goal survival=0.95@100"
 
 
@@ -65,7 +66,7 @@ def read_grid(asked: Asked) -> dict[str, list[str]]:
     if asked.critical is not None:
         raise InputError("--sweep and --critical are two studies: give one at a time.")
     ranges = [assignment(text, "--sweep", "r0=1:3:21") for text in asked.sweep]
-    grid = {name: grids.values(text, f"--sweep {name}") for name, text in ranges}
+    grid = {name: grids.values(text, f"--sweep {name}", words=name in _WORDS) for name, text in ranges}
     if len(grid) < len(ranges):
         raise InputError("--sweep names a parameter twice: give all its values at once, with commas between.")
     return grid

@@ -100,7 +100,7 @@ def _heat_map(ax: Any, columns: list[np.ndarray], logs: np.ndarray, titles: list
     width, height = (len(each) - 1 for each in edges)
     kept = (across >= 0) & (across < width) & (up >= 0) & (up < height)
     cells = _summed((up * width + across)[kept], logs[kept], width * height).reshape(height, width)
-    shades = np.ma.masked_where(cells == -np.inf, cells / math.log(10) if log else np.exp(cells))
+    shades = np.ma.masked_invalid(cells / math.log(10)) if log else np.exp(cells)
     mesh = ax.pcolormesh(*edges, shades, cmap=MAP, vmin=None if log else 0, rasterized=True)
     bar = ax.figure.colorbar(mesh, ax=ax, label="probability")
     if log:

@@ -48,11 +48,13 @@ def draw_page(
         lines = [(f"Varied: {name}", f"{len(set(table._texts(name))):,} values") for name in table.parameters]
     panels, lines = panels[:_MOST_PANELS], lines[:_MOST_LINES]
     columns = 2 if len(panels) > 1 else 1
-    rows, head = math.ceil(len(panels) / columns), 0.45 + 0.22 * math.ceil(len(lines) / columns)
+    settings = _settings(model, () if table is None else table.parameters)
+    rows, head = math.ceil(len(panels) / columns), 0.45 + 0.22 * (math.ceil(len(lines) / columns) + bool(settings))
     with rc_context({"text.usetex": False, "axes.spines.top": False, "axes.spines.right": False}):
         figure = Figure(figsize=(11 if columns > 1 else 7.5, head + 3.7 * rows + 0.01), layout="constrained")
+        figure.get_layout_engine().set(w_pad=0.07, h_pad=0.06)  # type: ignore[union-attr, call-arg]
         top, body = figure.subfigures(2, height_ratios=[head, 3.7 * rows + 0.01])
-        _head(top, title, lines, columns, head)
+        _head(top, title, settings, lines, columns, head)
         # Each panel has a figure of its own, so that one's long names take no room from the others.
         cells = body.subfigures(rows, columns, squeeze=False, wspace=0.03, hspace=0.03).flat if panels else ()
         for cell, (heading, draw) in zip(cells, panels, strict=False):
@@ -61,13 +63,22 @@ def draw_page(
             figure.savefig(stream, format=kind, dpi=150)
 
 
-def _head(top: Any, title: str, lines: Sequence[tuple[str, str]], columns: int, height: float) -> None:
+def _settings(model: Any, varied: Sequence[str]) -> str:
+    """The parameters that the title does not give."""
+    facts = model._describe()
+    rates = {name: facts[name] for name in ("beta", "delta", "epsilon") if facts["kind"] == "network" and facts[name]}
+    given = facts.get("parameters", rates)
+    return ", ".join(f"{name} = {value}" for name, value in given.items() if name not in varied)
+
+
+def _head(top: Any, title: str, settings: str, lines: Sequence[tuple[str, str]], columns: int, height: float) -> None:
     from .style import GREY, literal
 
     top.text(0.01, 1 - 0.1 / height, literal(title, 100 if columns > 1 else 68), va="top", size=12, weight="bold")
+    top.text(0.01, 1 - 0.4 / height, literal(settings, 130 if columns > 1 else 90), va="top")
     each = math.ceil(len(lines) / columns)
     for place, (label, text) in enumerate(lines):
-        x, y = 0.01 + place // each / columns, 1 - (0.42 + 0.22 * (place % each)) / height
+        x, y = 0.01 + place // each / columns, 1 - (0.42 + 0.22 * (place % each + bool(settings))) / height
         top.text(x, y, literal(label, 26), va="top", color=GREY)
         top.text(x + 0.4 / columns, y, literal(text, 32), va="top")
 

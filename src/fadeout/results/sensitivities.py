@@ -79,8 +79,11 @@ class Sensitivities(Mapping[Any, Estimate]):
         nodes: Sensitivities | None = None,
         links: Sensitivities | None = None,
         transitions: Callable[[], Sensitivities] | None = None,
+        excuses: Mapping[str, str] | None = None,
     ) -> None:
         # `subject` says what a key is. Where keys are pairs, `joint` stands between the two in text.
+        # `excuses` says why a parameter of the model is not a key.
+        self._excuses = excuses or {}
         self._entries, self._subject, self._joint, self._by_transition = entries, subject, joint, transitions
         self.decay_rate, self.nodes, self.links = decay_rate, nodes, links
 
@@ -103,7 +106,8 @@ class Sensitivities(Mapping[Any, Estimate]):
     def __getitem__(self, key: Any) -> Estimate:
         if (place := self._entries.place(key)) is None:
             hint = "Give a pair, such as " + repr(next(iter(self))) + "." if self._joint and self else None
-            raise UnknownKey(f"There is no {self._subject} {key!r}. {hint or nearest(key, self)}")
+            hint = hint or self._excuses.get(str(key))
+            raise UnknownKey(f"There is no sensitivity to the {self._subject} {key!r}. {hint or nearest(key, self)}")
         return self._entries.estimate(place)
 
     def ranked(self, count: int | None = None) -> list[tuple[Any, Estimate]]:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
@@ -14,15 +16,16 @@ from ..engines.sparse.analysis import reusing
 from ..models.base import Model
 from ..questions.decay_rate import decay_rate as ask_decay_rate
 from ..questions.extinction_time import extinction_time
-from ..questions.request import read_options
 from ..results.estimate import Estimate
 from .crossing import Crossing
-from .grid import check_names, varied
+from .parameters import check_names, study_options, varied
+
+_CLIMB = 2**20  # a population's states may grow with its parameter, so a range up to this factor is climbed from below
 
 
 def critical_value(
-    model: Model,
-    parameter: str,
+    model: Any,
+    parameter: str | tuple[Any, Any],
     *,
     between: tuple[Any, Any],
     mean_time: Any = None,
@@ -42,7 +45,8 @@ def critical_value(
 
     It is an Estimate whose ends lie on either side of the goal. With `integer=True` it is an `int`: the first
     whole number, counting up, at which the goal is reached. That is the default for `nodes`, for `start`, and
-    for the name of a species, which stands for its count at the start.
+    for the name of a species, which stands for its count at the start. A `Chain`'s parameters are its
+    transitions, (source, target). `model` may also be a function that makes one from the parameter.
 
     >>> import fadeout as fo
     >>> f"{fo.critical_value(fo.SIS(200, r0=1), 'r0', between=(0.1, 10), mean_time=36500):.6f}"
@@ -50,8 +54,10 @@ def critical_value(
     >>> fo.critical_value(fo.SIS(10, r0="1.5"), "nodes", between=(1, 100000), mean_time=36500)
     141
     """
-    methods = ("elimination", "sweeps", *(("arnoldi",) if decay_rate is not None else ()))
-    request = read_options("critical_value", model, rtol, digits, method, rng, workers, progress, methods=methods)
+    methods = ("arnoldi",) if decay_rate is not None else ()
+    request = study_options("critical_value", model, methods, rtol, digits, method, rng, workers, progress)
+    if isinstance(parameter, tuple):
+        parameter = " -> ".join(map(str, parameter))
     check_names(model, [parameter])
     subject, goal, measure = _goal(mean_time, decay_rate, survival, time)
     counts = parameter in getattr(model, "species", ()) or (
@@ -80,7 +86,9 @@ def critical_value(
 
     with _progress.reporting(request.progress), _progress.task(f"Seeking {parameter}") as advance, reusing([]):
         search = Crossing(at, goal, missed, request)
-        return search.first_whole(int(low), int(high)) if integer else search.root(low, high)
+        if integer:
+            return search.first_whole(int(low), int(high))
+        return search.root(low, high, climb=hasattr(model, "species") and high < _CLIMB * low)
 
 
 def _goal(mean_time: Any, decay_rate: Any, survival: Any, time: Any) -> tuple[str, Fraction, Callable[..., Estimate]]:
@@ -92,7 +100,7 @@ def _goal(mean_time: Any, decay_rate: Any, survival: Any, time: Any) -> tuple[st
     if mean_time is not None:
         return "the mean time", positive(mean_time, "mean_time"), _mean_time
     if decay_rate is not None:
-        return "the decay rate", positive(decay_rate, "decay_rate"), ask_decay_rate
+        return "the decay rate", positive(decay_rate, "decay_rate"), _decay_rate
     if (chance := positive(survival, "survival")) >= 1:
         raise InputError(f"survival is {survival}: give a chance between 0 and 1, such as 0.95.")
     date = non_negative(time, "time")
@@ -108,6 +116,17 @@ def _goal(mean_time: Any, decay_rate: Any, survival: Any, time: Any) -> tuple[st
 
 def _mean_time(model: Model, **options: Any) -> Estimate:
     return extinction_time(model, **options).mean()
+
+
+def _decay_rate(model: Model, **options: Any) -> Estimate:
+    """Zero where the model may never end, as at an end of the interval at which nothing dies."""
+    try:
+        return ask_decay_rate(model, **options)
+    except InputError:
+        with suppress(FadeoutError):
+            if (time := _mean_time(model)).lower == math.inf:
+                return Estimate(0, 0, 0, method=time.method, guarantee=time.guarantee)
+        raise
 
 
 def _interval(between: Any, integer: bool) -> tuple[Fraction, Fraction]:

@@ -73,15 +73,21 @@ class Crossing:
         """The size of the goal, or of what it lacks to 1: a chance near 1 is known as well as its complement."""
         return min(self.goal, abs(1 - self.goal) or 1)  # type: ignore[return-value]
 
-    def first_whole(self, low: int, high: int) -> int:
-        """The least whole number that has reached the goal. The steps double, so that a generous `high` is free."""
-        first = below = self.sure_point(Fraction(low))
-        if not first.side:
-            return low
-        while (above := self.sure_point(min(max(2 * below.x, below.x + 1), Fraction(high)))).side == first.side:
+    def _bracket(self, first: _Point, high: Fraction, step: Callable[[Fraction], Fraction]) -> tuple[_Point, _Point]:
+        """Go up from `first` by `step`, to the last point on its side of the goal and the next."""
+        below = first
+        while (above := self.sure_point(min(step(below.x), high))).side == first.side:
             if above.x == high:
                 raise self.missed(first.found, above.found)
             below = above
+        return below, above
+
+    def first_whole(self, low: int, high: int) -> int:
+        """The least whole number that has reached the goal. The steps double, so that a generous `high` is free."""
+        first = self.sure_point(Fraction(low))
+        if not first.side:
+            return low
+        below, above = self._bracket(first, Fraction(high), lambda x: max(2 * x, x + 1))
         halve = False
         while (width := above.x - below.x) > 1:
             share = real(0.5) if halve else _secant(below, above)
@@ -90,13 +96,13 @@ class Crossing:
             halve = not halve and 2 * (above.x - below.x) > width
         return int(above.x)
 
-    def root(self, low: Fraction, high: Fraction) -> Estimate:
-        a, b = self.sure_point(low), self.sure_point(high)
-        for end in (a, b):
-            if not end.side:
-                return self._estimate(end.x, end, end)._labelled(f"search on {end.found.method}", "estimated")
-        if a.side == b.side:
-            raise self.missed(a.found, b.found)
+    def root(self, low: Fraction, high: Fraction, *, climb: bool = False) -> Estimate:
+        """With `climb` the steps double from `low`, and `high` is tried only if they reach it."""
+        a = b = self.sure_point(low)
+        if a.side:
+            a, b = self._bracket(a, high, lambda x: 2 * x if climb else high)
+        if not b.side:
+            return self._estimate(b.x, b, b)._labelled(f"search on {b.found.method}", "estimated")
         statistical = "statistical" in (a.found.guarantee, b.found.guarantee)
         tolerance = self.asked or (_STATISTICAL if statistical else Fraction(1, 10**6))
         aim = tolerance / 2 if self.asked or statistical else _AIM
@@ -112,7 +118,7 @@ class Crossing:
             self.rtol = exact(error * real(shortfall), "rtol")
         raise AccuracyError(
             f"The critical value is only known to lie between {answer.lower} and {answer.upper}: the quantity "
-            "hardly changes there. Ask for less with rtol, or move the goal."
+            "hardly changes there, or jumps. Ask for less with rtol, or move the goal."
         )
 
     def _narrow(self, a: _Point, b: _Point, aim: Fraction) -> tuple[_Point, _Point, Fraction]:

@@ -1,48 +1,21 @@
-"""The parameters that a study varies, and the points of a grid."""
+"""The points of a grid, and their values as numbers and as text."""
 
 from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
 from itertools import islice
 from typing import Any
 
-from .._errors import FadeoutError, InputError, nearest
+from .._errors import FadeoutError, InputError
 from .._exact import as_text, exact
 from .._limits import Limit
 
 POINTS = Limit("FADEOUT_MAX_POINTS", 1_000_000, "points")
-
-
-def check_names(model: Any, names: Collection[Any]) -> None:
-    """Refuse a name that `varied` cannot change."""
-    known = [*getattr(model, "parameters", ()), *getattr(model, "species", ()), *model._arguments()]
-    for name in names:
-        if name not in known:
-            raise InputError(f"{type(model).__name__} has no parameter {name!r}. {nearest(name, known)}")
-    if "r0" in model._arguments() and "r0" in names and "beta" in names:
-        raise InputError("r0 and beta are one parameter, as r0 = nodes * beta / delta: vary one of them.")
-
-
-def varied(model: Any, point: Mapping[str, Any]) -> Any:
-    """`model.replace`, in which the name of a species stands for its count at the start."""
-    if counts := {name: point[name] for name in getattr(model, "species", ()) if name in point}:
-        start = point.get("start", model.start)
-        if not isinstance(start, Mapping):
-            raise InputError("The start is not one state, so a count in it cannot be varied: give counts.")
-        point = {name: each for name, each in point.items() if name not in counts}
-        point["start"] = {**start, **counts}
-    elif isinstance(start := point.get("start"), str) and _numbered(model):
-        point = {**point, "start": exact(start, "start")}
-    return model.replace(**point)
-
-
-def _numbered(model: Any) -> bool:
-    return hasattr(model, "_space") and isinstance(model._space.label(0), int)
 
 
 def as_number(value: Any) -> Fraction | None:

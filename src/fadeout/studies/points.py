@@ -25,8 +25,8 @@ from ..questions.request import Request
 from ..results.distribution import Distribution
 from ..results.estimate import Estimate
 from ..results.sensitivities import Sensitivities
-from .grid import varied
 from .identity import digest, spelled
+from .parameters import misfit, varied
 
 # Questions that a birth-death chain answers with no more than this, which saves much of a small model's time.
 _DIRECT: dict[Any, Any] = {
@@ -88,19 +88,6 @@ class Question:
         return self.function(model, **self.options, **({"rng": seed} if self.seeded else {}))
 
 
-def misfit(function: Any, /, *arguments: Any, **keywords: Any) -> str | None:
-    """Why `function` could not be called so, if its signature shows that."""
-    try:
-        signature = inspect.signature(function)
-    except (TypeError, ValueError):
-        return None
-    try:
-        signature.bind(*arguments, **keywords)
-    except TypeError as error:
-        return str(error)
-    return None
-
-
 def _takes(function: Any, option: str) -> bool:
     try:
         parameters = inspect.signature(function).parameters
@@ -129,7 +116,7 @@ class Job:
     def outcome(self, point: dict[str, Any]) -> Outcome:
         stop_if_abandoned()
         try:
-            model = varied(self.model, point) if isinstance(self.model, Model) else self.model(**point)
+            model = varied(self.model, point)
         except Exception as error:
             return failure(error)
         seed = None if self.entropy is None else self._seed(point)

@@ -17,6 +17,7 @@ from ..models.base import Model
 from ..models.birth_death import BirthDeath
 from ..models.chain import Chain
 from ..models.process import Process
+from ..models.reactions import language
 from ..models.sis import SIS
 from ..questions.gate import Unresolved, check, refine
 from ..questions.request import Request, ask, read_options
@@ -64,11 +65,7 @@ def sensitivity(
         return Sensitivities(Listed(found, aliases), rate, transitions=partial(_by_transition, model, request))
     if hasattr(model, "_arcs"):
         return _of_network(model, request)
-    if not (names := model._free_parameters()):  # type: ignore[attr-defined]
-        raise InputError('This population has no parameters: name the numbers in its rates, as in parameters={"b": 2}.')
-    found = ask(model, request, partial(_solve, partial(_reaction_weights, names)))
-    rate = found.pop(_RATE)
-    return Sensitivities(Listed(found), rate)
+    return _of_population(model, request)
 
 
 # The parameters of each kind of model
@@ -88,6 +85,32 @@ def _ladder_weights(model: SIS | BirthDeath, process: Process) -> tuple[dict[str
         own, passed, error = up * epsilon / whole, up * beta / whole, float(8 * roundoff())
     weights = {"r0": passed, "delta": 1 - up + passed} if "r0" in model._given else {"beta": passed, "delta": 1 - up}
     return weights | ({"epsilon": own} if error else {}), error
+
+
+def _of_population(model: Any, request: Request) -> Sensitivities:
+    totals = _totals(model)
+    if not (names := tuple(name for name in model._free_parameters() if name not in totals)):
+        raise InputError(
+            'This population has no parameters in its rates: name their numbers, as in parameters={"b": 2}.'
+        )
+    found = ask(model, request, partial(_solve, partial(_reaction_weights, names)))
+    rate = found.pop(_RATE)
+    excuse = "It sets a conserved total, so it is a whole number and has no derivative: sweep it."
+    return Sensitivities(Listed(found), rate, excuses=dict.fromkeys(totals, excuse))
+
+
+def _totals(model: Any) -> set[str]:
+    """The parameters in the start of a species that is in a conservation law.
+
+    With N in both S + I = N and beta / N, the derivative of the rates alone would have the wrong sign.
+    """
+    system, start = model._system("end"), model.start
+    if not isinstance(start, Mapping) or len(system.independent) == len(system.species):
+        return set()
+    laws = np.linalg.svd(system.changes.astype(float))[2][len(system.independent) :]
+    held = (name for name, column in zip(system.species, laws.T, strict=True) if np.abs(column).max() > 1e-9)
+    texts = (start[name] for name in held if isinstance(start.get(name), str))
+    return {name for text in texts for name in language.names(model._expression(text, "start"))}
 
 
 def _reaction_weights(names: tuple[str, ...], process: Any) -> tuple[dict[str, np.ndarray], float]:

@@ -19,10 +19,10 @@ from ..models.base import Model
 from ..models.sis import SIS
 from ..questions.decay_rate import decay_rate
 from ..questions.extinction_time import extinction_time
-from ..questions.request import read_options
 from .checkpoint import checkpointed
-from .grid import Grid, as_number, check_names
-from .points import Job, Outcome, Question, misfit
+from .grid import Grid, as_number
+from .parameters import check_names, study_options
+from .points import Job, Outcome, Question
 from .table import Sweep
 
 _BATCH_SECONDS = 0.1  # quick points travel together, up to this much work
@@ -61,15 +61,8 @@ def sweep(
     ['1.858e+01', '1.958e+02', '1.281e+08', '3.372e+837']
     """
     points = Grid(grid)
-    if isinstance(model, Model):
-        check_names(model, points.columns)
-    made = not isinstance(model, Model) and callable(model)
-    if made and (fault := misfit(model, **points[0])):
-        raise InputError(f"The function that makes the model does not fit the grid ({fault}): use its keywords.")
-    # Which methods there are is each question's own business.
-    request = read_options(
-        "sweep", SIS(1, r0=0) if made else model, rtol, digits, method, None, workers, methods=_methods(made)
-    )
+    request = study_options("sweep", model, ("arnoldi",), rtol, digits, method, None, workers)
+    check_names(model, points.columns)
     entropy = None if rng is None else _entropy(rng)
     given = {"rtol": rtol, "digits": digits, "method": method, "rng": entropy}
     options = {name: value for name, value in given.items() if value is not None}
@@ -116,10 +109,6 @@ def usual_questions(model: Model) -> dict[str, Callable[..., Any]]:
     if ends:
         return {"mean_extinction_time": extinction_time, "decay_rate": decay_rate}
     return {"stationary": stationary, "spectral_gap": spectral_gap}
-
-
-def _methods(any_model: bool) -> tuple[str, ...]:
-    return "elimination", "sweeps", "arnoldi", *(("exact", "lumping", "splitting") if any_model else ())
 
 
 def _entropy(rng: Any) -> int:
