@@ -93,3 +93,22 @@ def test_a_dropped_chain_frees_its_rates_without_the_cycle_collector():
         assert rates() is None
     finally:
         gc.enable()
+
+
+@pytest.mark.parametrize("digits", [None, 20])
+def test_a_mode_that_lives_in_a_short_stretch(digits):
+    """Linear rates give the rate d - b and a geometric law; the top is too far off to count."""
+    k = np.arange(33001.0)
+    model = fo.BirthDeath(np.r_[k[:-1] / 2, 0], k)
+    law = fo.quasi_stationary(model, digits=digits)
+    assert law.decay_rate.lower <= 0.5 <= law.decay_rate.upper
+    assert all(law[state].lower <= mp.ldexp(1, -state) <= law[state].upper for state in (1, 7, 20000))
+
+
+def test_a_slower_mode_beyond_the_stretch_is_not_missed():
+    """One state far up is left slowly, and almost never entered."""
+    k = np.arange(40001.0)
+    birth, death = np.r_[k[:-1] / 2, 0], k.copy()
+    birth[-2], death[-1] = 1e-30, 0.4999
+    rate = fo.decay_rate(fo.BirthDeath(birth, death))
+    assert rate.lower <= 0.4999 <= rate.upper and rate.error < 1e-9

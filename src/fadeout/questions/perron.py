@@ -4,7 +4,8 @@ Let lambda be the least eigenvalue of A, sigma < lambda a shift, and M = (A - si
 
 The rate. For x >= 0 and y = x M, the least and greatest x_i / y_i enclose lambda - sigma (Collatz and Wielandt).
 A factorisation succeeds only when its shift is below lambda, which narrows the bracket too. Where eigenvalues
-cluster, the shift is moved up the bracket until the iteration is quick.
+cluster, the shift is moved up the bracket until the iteration is quick. On a long birth-death chain the slowest mode
+often lives in a short stretch, whose own rate is an upper bound and gives that shift at once.
 
 The vector. The iteration starts from one state r, the anchor, so that its first iterate g is row r of M. Let
 
@@ -22,8 +23,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, TypeAlias
 
+import numpy as np
+
 from .. import _progress
 from .._precision import Real, compound, real, roundoff
+from ..engines.bands import Bands
 from ..engines.seam import Factor, Rates, Singular
 from ..engines.vector import Vector
 from ..results.estimate import Estimate
@@ -31,6 +35,7 @@ from ..results.estimate import Estimate
 Side: TypeAlias = Literal["left", "right"]
 
 _MOST_STEPS = 2000  # with an engine that cannot shift
+_STRETCH = 256  # states on either side of the anchor in the first stretch tried, and at most an eighth of them all
 _CLEARANCE = 256  # a vector's shift stays this many drifts below the rate
 
 
@@ -102,6 +107,8 @@ class _Search:
             return
         if for_vector and guess and self.iterate(guess, 2, row):
             return
+        if self.shift_from_stretch(row, for_vector):
+            row = self.solve(Vector.unit(size, self.anchor, bits))
         for round_ in range(4 * bits):
             if self.iterate(row, self.patience, row if for_vector else None):
                 return
@@ -113,6 +120,36 @@ class _Search:
             if not moved and self.anchor == before:  # nothing is left to change
                 self.iterate(row, 4 * self.patience, row if for_vector else None, persist=True)
                 return
+
+    def shift_from_stretch(self, row: Vector, for_vector: bool) -> bool:
+        """Shift to the rate of a stretch about the anchor, if a longer one has the same. Says whether it did."""
+        rates, size, anchor = self.rates, self.rates.size, self.anchor
+        if not isinstance(rates, Bands) or size < 128 * _STRETCH:
+            return False
+        if (row[anchor : anchor + 1] * rates.up[min(anchor, size - 2) :][:1]).item(0) > size:
+            return False  # it returns to the anchor so often that it is long-lived, and needs no shift
+        reach, before = _STRETCH, None
+        while 8 * reach <= size:
+            first, kept = max(anchor - reach, 0), np.zeros(size, dtype=bool)
+            kept[first : anchor + reach] = True
+            stretch = rates.restrict(kept)
+            rate = least_rate(stretch)
+            if before is not None and before.lower <= rate.upper * (1 + self.error):
+                break
+            reach, before, shorter = 3 * reach, rate, (first, stretch)
+        else:
+            return False
+        self.high = min(self.high, real(rate.upper, rates.bits))
+        trial = real(rate.lower, rates.bits) - (_CLEARANCE if for_vector else 4) * self.drift()
+        try:
+            self.factor = rates.refactor(self.factor, -trial)
+        except Singular:
+            return False
+        self.shift, self.low = trial, max(self.low, trial)
+        self.note_error()
+        if for_vector:
+            self.anchor, self.anchor_is_best = shorter[0] + eigenpair(shorter[1], self.side).anchor, True
+        return True
 
     def solve(self, x: Vector) -> Vector:
         y = self.factor.solve_left(x) if self.side == "left" else self.factor.solve(x)
