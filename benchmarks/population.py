@@ -57,7 +57,10 @@ def unbounded(n):
         return solve(process, request)
 
     whole = harness.timed(lambda: ask(epidemic(n), request, noting))
-    processes = [lattices[0].process() for _ in range(3)]
+    processes = []
+    for _ in range(3):
+        lattices[0]._processes.clear()  # so that no run finds the work of another
+        processes.append(lattices[0].process())
     single = harness.timed(lambda: solve(processes.pop(), request))
     rate = whole.result
     harness.report("automatic truncation", whole.seconds, note=f"{rate}, estimated to {float(rate.error):.1e}")

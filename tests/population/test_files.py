@@ -128,6 +128,12 @@ def test_sbml_amounts_concentrations_and_local_parameters(level):
     assert mean_time(read(sbml(level=level, count=2))) == 5
 
 
+def test_sbml_forgives_a_rounded_count_and_an_unused_infinity():
+    text = sbml(species='initialConcentration="0.666666666666667" hasOnlySubstanceUnits="true"')
+    text = text.replace('size="4"', 'size="3"').replace('id="if"', 'id="if" value="INF"')
+    assert mean_time(read(text)) == 15
+
+
 def test_sbml_functions_rules_and_initial_assignments():
     assignment = f'<initialAssignment symbol="X">{formula("30 * k")}</initialAssignment>'
     rules = f"<listOfInitialAssignments>{assignment}</listOfInitialAssignments>{rule('assignmentRule', '2 * X')}"
@@ -170,7 +176,7 @@ def refusals():
     yield sbml("f(X)", functions=function("lambda(a, f(a))")), "calls itself"
     yield sbml("X * if", rules=rule("assignmentRule", "if + 1")), "in a circle"
     yield sbml(count=1.5), "constant whole number"
-    yield sbml(species='initialAmount="2.5" hasOnlySubstanceUnits="true"'), "X in start is 2.5"
+    yield sbml(species='initialAmount="2.5" hasOnlySubstanceUnits="true"'), "initial amount of X is 2.5"
     yield sbml()[:-20], "not well-formed"
     yield sbml().replace("<sbml", '<!DOCTYPE a [<!ENTITY b "c">]><sbml'), "entities"
     yield "<graphml/>", "SBML"

@@ -7,6 +7,7 @@ parameters (as `reaction_name`), and whatever an assignment rule or an initial a
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable
 from fractions import Fraction
@@ -14,6 +15,7 @@ from functools import partial
 from typing import Any
 
 from .._errors import FadeoutError, InputError, LimitError, warn
+from .._exact import as_text
 from ..models.reactions.exact import fold
 from ..models.reactions.language import KEYWORDS, LENGTH, parse
 from .markup import checked_xml
@@ -26,6 +28,7 @@ except ImportError:
     libsbml = None
 
 _WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
+_ROUNDING = Fraction(1, 10**13)  # SBML is written with 15 digits
 
 
 def read_sbml(text: str, name: str) -> dict[str, Any]:
@@ -106,9 +109,9 @@ class _Model:
     def arguments(self) -> dict[str, Any]:
         try:
             reactions = [self._reaction(each) for each in self.model.getListOfReactions()]
-            start = {self.names[id]: _bare(self._initial(id)) for id in self.species}
+            start = {self.names[id]: self._count(id) for id in self.species}
             for each in (*self.model.getListOfSpecies(), *self.model.getListOfParameters()):
-                if each.getId() in {*self.rules, *self.assignments} or _stated(each) is not None:
+                if each.getId() in {*self.rules, *self.assignments} or _is_finite(_stated(each)):
                     self._amount(each.getId())
         except RecursionError:
             raise LimitError("Its rules refer to one another too deeply for Python to follow.") from None
@@ -165,6 +168,26 @@ class _Model:
         if not self.initials[id]:
             raise InputError(f"The first value of {id} is defined in a circle: give it a number.")
         return self.initials[id]
+
+    def _count(self, id: str) -> str:
+        """The start of a species. A concentration times a size may miss a whole number by the file's rounding."""
+        text = _bare(self._initial(id))
+        count = self._constant(text, f"the initial amount of {id}")
+        if count is None or count.denominator == 1:
+            return text
+        if abs(count - round(count)) > abs(count) * _ROUNDING:
+            raise InputError(f"The initial amount of {id} is {as_text(count)[:40]}: make it a whole number, a count.")
+        return f"floor({text} + 1 / 2)"
+
+    def _constant(self, text: str, place: str) -> Fraction | None:
+        """The value of `text`, if the parameters make it a rational constant."""
+        for _ in range(len(self.parameters)):
+            if not self.parameters.keys() & _WORD.findall(text):
+                break
+            text = _WORD.sub(lambda word: f"({v})" if (v := self.parameters.get(word[0])) else word[0], text)
+            LENGTH.check(len(text) // 8, f"Written out in full, {place}")
+        steps = fold(parse(text, place, self.taken), place)
+        return steps[0][1] if len(steps) == 1 and steps[0][0] == "number" else None
 
     def _first_value(self, id: str) -> str:
         if id in self.assignments:
@@ -243,14 +266,8 @@ class _Model:
         else:
             stated = _stated(reference)
             text = "1" if stated is None else decimal(stated, place)
-        for _ in range(len(self.parameters)):
-            if not self.parameters.keys() & _WORD.findall(text):
-                break
-            text = _WORD.sub(lambda word: f"({v})" if (v := self.parameters.get(word[0])) else word[0], text)
-            LENGTH.check(len(text) // 8, place)
-        steps = fold(parse(text, f"t{place[1:]}", self.taken), f"t{place[1:]}")
-        count = steps[0][1] if len(steps) == 1 else None
-        if not isinstance(count, Fraction) or count.denominator != 1 or not 0 <= count < 10**9:
+        count = self._constant(text, f"t{place[1:]}")
+        if count is None or count.denominator != 1 or not 0 <= count < 10**9:
             raise InputError(f"{place} is {_bare(text)[:60]}: make it a constant whole number.")
         return int(count)
 
@@ -261,6 +278,10 @@ def _stated(element: Any) -> float | None:
         if getattr(element, f"isSet{attribute}", bool)():
             return float(getattr(element, f"get{attribute}")())
     return None
+
+
+def _is_finite(value: float | None) -> bool:
+    return value is not None and math.isfinite(value)
 
 
 def _bare(text: str) -> str:

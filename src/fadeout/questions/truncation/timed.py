@@ -19,6 +19,7 @@ from .region import Region
 from .rounds import Outcome, Round, Truncation
 
 _MOMENTS = 1e-6  # moments weigh what crosses the edge by its distance, so this share of the aim may cross
+_FEW = 4  # times
 _ENTRYWISE = 2000  # the most states on which a law is found entry by entry, tails and all
 
 
@@ -44,7 +45,14 @@ class Timed(Truncation):
             self._begun = True
             if lattice.size > _ENTRYWISE:
                 return None, guide.trimmed(target / 100)[0], None
-        details = {**self.request.details, "entrywise": False} if lattice.size > _ENTRYWISE else self.request.details
+        details = self.request.details
+        if lattice.size > _ENTRYWISE:
+            details = {**details, "entrywise": False}
+            if len(details.get("times", ())) > _FEW:  # the most has crossed by the last, so that one can steer alone
+                (last,) = self.solve(process, replace(self.inner, details={**details, "times": details["times"][-1:]}))
+                if (mass := answers.crossings(last, len(lattice.cuts))).sum() > 100 * target:
+                    self._note(lattice, mass.sum())
+                    return None, guide.grown(target, mass.logs())[0], None
         answer = self.solve(process, replace(self.inner, details=details))
         crossed = [answers.crossings(law, len(lattice.cuts)) for law in answers.parts(answer)]
         astray, levels = [each.sum() for each in crossed], np.max([each.logs() for each in crossed], axis=0)
