@@ -178,3 +178,8 @@ def test_a_choice_is_never_made_in_silence(text, message, expected):
 def test_bad_files_name_the_place_or_the_remedy(text, options, message):
     with pytest.raises(fo.FadeoutError, match=message):
         read(text, **options)
+
+
+def test_empty_lines_do_not_hide_a_konect_header():
+    graph = fo.read_network(io.StringIO("\n\n% asym positive\n1 2 3\n2 1 4\n"))
+    assert graph.is_directed() and sorted(graph.edges(data="weight")) == [(1, 2, 3), (2, 1, 4)]

@@ -30,7 +30,7 @@ Cells = Sequence[Sequence[str]]  # by columns
 
 
 def read_network_table(table: Table, dialect: Dialect) -> Listed:
-    konect = _KONECT.fullmatch(next(iter(table.comments()), "")) if table.data.startswith(b"%") else None
+    konect = _KONECT.fullmatch(next(iter(table.comments()), "")) if re.match(rb"\s*%", table.data) else None
     if not konect and (matrix := _adjacency(table, dialect)) is not None:
         return from_matrix(table.name, matrix)
     require_memory(900 * table.data.count(b"\n"), f"The network in {table.name}", "Use a smaller network")
