@@ -57,6 +57,14 @@ def test_reducible_chains_give_the_spectra_of_their_classes():
     all_hold(fo.spectrum(fo.Chain(rates)), [z.real for z in eigenvalues(rates)])
 
 
+def test_a_class_beyond_the_count_is_not_solved(monkeypatch):
+    """A slow ring is fed by a fast one, whose later eigenvalues would need too large a dense problem."""
+    monkeypatch.setenv("FADEOUT_MAX_DENSE_STATES", "5")
+    rates = sp.block_diag([ring(3, 1), ring(8, 1)]).toarray()
+    rates[3:, 0] = 7
+    all_hold(fo.spectrum(fo.Chain(rates), 3), [1.5, 1.5, 7], 1e-9)
+
+
 def random_chain(seed, size, decades):
     rng = np.random.default_rng(seed)
     rates = rng.integers(1, 9, (size, size)) * 10.0 ** rng.integers(-decades, 1, (size, size))

@@ -35,18 +35,18 @@ _SMALL = 400  # up to this size, the dense problem is the quicker
 _COSTLY = 30_000  # operations of an elimination for each move: past this, products with A are the quicker way
 _PRODUCTS = 200_000  # the most that a run of the direct view may take
 _FAINT = 1e-6  # of the fastest rate: the direct view cannot rank eigenvalues below this
+_FAIR = 1e-5  # the relative error of an eigenvalue that is worth keeping from one view to the next
 _WIDER = (30, 120)  # further eigenvalues that widen the reach of an inverse view
 
 
-def slowest_modes(rates: Rates, count: int, request: Request) -> list[Estimate]:
-    """The `count` non-zero eigenvalues of least real part."""
-    found = [_leading(rates, request)] if (rates.exits != 0).any() else []
-    if count > len(found):
-        for mode in _others(rates, count - len(found), request, None):
-            value, radius = mode.value, mode.radius
-            if abs(value.imag) <= radius:  # rounding splits a repeated real eigenvalue into a pair
-                value, radius = value.real, radius + abs(value.imag)
-            found.append(ComplexEstimate._within(value, radius, _method(rates), "estimated"))
+def later_modes(rates: Rates, count: int, request: Request) -> list[Estimate]:
+    """The `count` eigenvalues of least real part after the leading one, which is 0 on a closed class."""
+    found: list[Estimate] = []
+    for mode in _others(rates, count, request, None):
+        value, radius = mode.value, mode.radius
+        if abs(value.imag) <= radius:  # rounding splits a repeated real eigenvalue into a pair
+            value, radius = value.real, radius + abs(value.imag)
+        found.append(ComplexEstimate._within(value, radius, _method(rates), "estimated"))
     return found
 
 
@@ -57,7 +57,8 @@ def modulus_gap(rates: Rates, stay: np.ndarray, request: Request) -> Estimate:
     return Estimate(gap, gap - mode.radius, gap + mode.radius, method=_method(rates), guarantee="estimated")
 
 
-def _leading(rates: Rates, request: Request) -> Estimate:
+def leading_mode(rates: Rates, request: Request) -> Estimate:
+    """The decay rate of a class that can be left."""
     if _spare_products(rates, request):
         with suppress(AccuracyError), solving_by("sweeps"):
             if (rate := least_rate(rates)).error <= request.tolerance:
@@ -146,11 +147,12 @@ class _Ranking:
     def first(self, modes: list[Mode]) -> list[Mode]:
         return sorted(modes, key=lambda mode: (self.key(mode), mode.value.imag))[: self.count]
 
-    def sharp(self, modes: list[Mode]) -> list[Mode]:
-        return [mode for mode in modes if mode.radius <= self.aim * abs(mode.value)]
-
     def settled(self, modes: list[Mode]) -> bool:
-        return len(self.sharp(self.first(modes))) == self.count
+        return len(_within(self.first(modes), self.aim)) == self.count
+
+
+def _within(modes: list[Mode], error: Real) -> list[Mode]:
+    return [mode for mode in modes if mode.radius <= error * abs(mode.value)]
 
 
 def _dense(views: Views, ranking: _Ranking) -> list[Mode]:
@@ -158,7 +160,7 @@ def _dense(views: Views, ranking: _Ranking) -> list[Mode]:
     for sigma in views.shifts():
         if ranking.settled(_merged(known, whole)):
             break
-        known = _merged(known, ranking.sharp(views.inverse(sigma, None)[0]))
+        known = _merged(known, _within(views.inverse(sigma, None)[0], _FAIR))
     return ranking.first(_merged(known, whole))
 
 
@@ -172,7 +174,7 @@ def _sparse(views: Views, ranking: _Ranking) -> list[Mode]:
             ranking.settled(best) or max(abs(mode.value) for mode in best) < 100 * sigma
         ):
             break
-        known = _merged(known, [mode for mode in near if mode.radius < 1e-7 * abs(mode.value)])
+        known = _merged(known, _within(near, _FAIR))
     if len(best) < ranking.count:
         raise NotConverged
     level = ranking.key(best[-1])
@@ -216,11 +218,15 @@ def _views(rates: Rates, advance: Callable[[float], None]) -> Views:
 
 def _merged(known: list[Mode], later: list[Mode]) -> list[Mode]:
     """All of both, where an eigenvalue that is in each is taken once, from the sharper."""
-    merged, rest = [], list(later)
+    merged, free = [], np.ones(len(later), dtype=bool)
+    values, radii = np.array([complex(mode.value) for mode in later]), np.array([float(mode.radius) for mode in later])
     for mode in known:
-        twins = [i for i, other in enumerate(rest) if abs(other.value - mode.value) <= other.radius + mode.radius]
-        if twins:
-            twin = rest.pop(min(twins, key=lambda i: abs(rest[i].value - mode.value) + rest[i].radius))
-            mode = min(mode, twin, key=lambda each: each.radius)
+        z, radius = complex(mode.value), float(mode.radius)
+        with np.errstate(over="ignore", invalid="ignore"):  # doubles rule most of them out quickly
+            far = np.abs(values - z) > 2 * (radii + radius) + 1e-15 * abs(z) + 1e-300
+        apart = {i: abs(later[i].value - mode.value) for i in np.flatnonzero(free & ~far).tolist()}
+        if twins := [i for i, distance in apart.items() if distance <= later[i].radius + mode.radius]:
+            free[twin := min(twins, key=lambda i: apart[i] + later[i].radius)] = False
+            mode = min(mode, later[twin], key=lambda each: each.radius)
         merged.append(mode)
-    return merged + rest
+    return merged + [mode for mode, kept in zip(later, free, strict=True) if kept]

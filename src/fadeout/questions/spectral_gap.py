@@ -19,7 +19,7 @@ from ..models.process import Process
 from ..results.estimate import Estimate
 from .classes import least_of, slowest
 from .gate import refine
-from .modes import modulus_gap, slowest_modes
+from .modes import later_modes, modulus_gap
 from .perron import least_rate
 from .request import Request, ask, read_options
 
@@ -63,7 +63,7 @@ def _attempt(process: Process, request: Request) -> Estimate:
             gaps.append(least_rate(dual(block)))
             gaps.extend([] if stay is None else [_gap_at_minus_one(block, stay)])
         elif stay is None:
-            gaps.extend(slowest_modes(block, 1, request))
+            gaps.extend(later_modes(block, 1, request))
         else:
             gaps.append(modulus_gap(block, stay, request))
     if not gaps:

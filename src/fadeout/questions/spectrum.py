@@ -4,7 +4,6 @@ In the order of its classes A is block triangular, so its spectrum is theirs. A 
 leaving, a birth-death class goes to the qd engine, and any other to `modes`.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -20,7 +19,7 @@ from ..models.base import Model
 from ..models.process import Process
 from ..results.estimate import Estimate
 from .gate import refine
-from .modes import slowest_modes
+from .modes import later_modes, leading_mode
 from .request import Request, ask, read_options
 from .spectral_gap import dual
 
@@ -64,28 +63,37 @@ def solve(process: Process, request: Request) -> list[Estimate]:
     return refine(process, request, attempt) if total else []
 
 
-def _by_class(rates: Rates, count: int, request: Request) -> Iterator[Estimate]:
-    """The `count` slowest of each class, or all that it has."""
+def _by_class(rates: Rates, count: int, request: Request) -> list[Estimate]:
+    """The eigenvalues of each class that may be among the `count` slowest of all."""
     closed, labels = rates.closed(), rates.classes()[1]
-    left = np.ones(rates.size, dtype=bool)
+    left, found = np.ones(rates.size, dtype=bool), []
     if isinstance(rates, Bands) and not closed.all():  # one pass serves all the classes that can be left
         passing = rates.restrict(~closed)
-        yield from ladder_rates(passing, min(count, passing.size))
-        left = closed
+        found, left = ladder_rates(passing, min(count, passing.size)), closed
     alone = np.bincount(labels)[labels] == 1
     if (lone := left & alone & ~closed).any():
         totals = rates.totals()[lone]
         order = np.argsort(totals.data) if rates.bits != DOUBLE else np.lexsort((totals.data.real, totals.data.imag))
-        for index in order[:count].tolist():
-            yield Estimate._around(totals.item(index), rates.product_error, "a state's rate of leaving", "proved")
+        method = "a state's rate of leaving"
+        found += [
+            Estimate._around(totals.item(i), rates.product_error, method, "proved") for i in order[:count].tolist()
+        ]
+    general = []  # each with a floor under its eigenvalues
     for name in np.unique(labels[left & ~alone]):
         members = labels == name
         block, shut = rates.restrict(members), bool(closed[members][0])
-        wanted = min(count, block.size - shut)
         if isinstance(block, Bands):
-            yield from ladder_rates(dual(block) if shut else block, wanted)
+            found += ladder_rates(dual(block) if shut else block, min(count, block.size - shut))
+        elif shut:
+            general.append((0, block))
         else:
-            yield from slowest_modes(block, wanted, request)
+            found.append(leading_mode(block, request))
+            general.append((found[-1].value, block))
+    for floor, block in sorted(general, key=lambda pair: pair[0]):
+        wanted = count if count >= len(found) + block.size else count - sum(rate.value <= floor for rate in found)
+        if wanted > 0:
+            found += later_modes(block, min(wanted, block.size - 1), request)
+    return found
 
 
 def ladder_rates(rates: Bands, count: int) -> list[Estimate]:
