@@ -1,6 +1,6 @@
 """How often splitting's 95% interval holds the exact answer, on the graphs where it is most likely not to.
 
-Each graph has twelve seeded runs: the decay rate and the mean extinction time in turn, a third of them at the
+Each graph has twelve seeded runs: the decay rate and the mean extinction time in turn, two of them at the
 default rtol of 5% and the rest at 10%. A refusal counts as a miss.
 """
 
@@ -73,7 +73,7 @@ def trials(models, runs, first_seed):
     for number, model in enumerate(models):
         exact = [ask(model, method="exact") for ask in QUESTIONS]
         for run in range(runs):
-            how = {"rtol": 0.1 if run % 3 else 0.05, "rng": first_seed + 100 * number + run, "workers": 1}
+            how = {"rtol": 0.1 if run > 1 else 0.05, "rng": first_seed + 100 * number + run}
             try:
                 found, truth = QUESTIONS[run % 2](model, method="splitting", **how), exact[run % 2].value
             except fo.FadeoutError as error:
@@ -89,10 +89,10 @@ def main():
     for place, (name, models) in enumerate(FAMILIES.items()):
         if getattr(chosen, name) or not any(getattr(chosen, each) for each in FAMILIES):
             heading(name)
-            began, some = time.process_time(), models()[:1] if chosen.quick else models()
+            began, some = time.perf_counter(), models()[:1] if chosen.quick else models()
             hits, errors = np.array(list(trials(some, 2 if chosen.quick else 12, 1000 * place)), dtype=float).T
             print(
-                f"  {hits.sum():.0f} of {len(hits)} held, in {time.process_time() - began:.0f} s. "
+                f"  {hits.sum():.0f} of {len(hits)} held, in {time.perf_counter() - began:.0f} s. "
                 f"Errors in half-widths: mean {np.nanmean(errors):+.2f}, worst {np.nanmax(np.abs(errors)):.2f}"
             )
             ratio("coverage", hits.mean(), at_least=None if chosen.quick else 0.85)

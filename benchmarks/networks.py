@@ -75,24 +75,15 @@ def seir_memory(side, method):
 
 
 def main():
-    options = harness.options(
-        __doc__,
-        ("--nodes-26", "the largest exact graph: minutes"),
-        ("--seir", "5,000,000 states by sweeps: minutes"),
-    )
-    if options.nodes_26:
-        mask_memory(26)
-    if options.seir:
-        seir_memory(171, None)
-    if options.nodes_26 or options.seir:
-        return
+    options = harness.options(__doc__, ("--large", "26 nodes and 5,000,000 states: minutes"))
     fo.decay_rate(fo.NetworkSIS(nx.cycle_graph(14), beta=1))
     if options.quick:
         against_scipy("Heawood graph", nx.heawood_graph(), 0.5)
     else:
         against_scipy("dodecahedron", nx.dodecahedral_graph(), 0.5)
-    mask_memory(16 if options.quick else 22)
-    seir_memory(24 if options.quick else 80, "sweeps")
+    nodes, side = (16, 24) if options.quick else (26, 171) if options.large else (22, 80)
+    mask_memory(nodes)
+    seir_memory(side, None if options.large else "sweeps")
 
 
 if __name__ == "__main__":

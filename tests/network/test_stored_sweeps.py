@@ -6,10 +6,9 @@ import pytest
 import scipy.sparse as sp
 
 import fadeout as fo
-from fadeout.engines.sweeps import stored
 from fadeout.engines.links import Links, solving_by
 from fadeout.engines.seam import Singular
-from fadeout.engines.sweeps import SweepFactor
+from fadeout.engines.sweeps import SweepFactor, stored
 from fadeout.engines.vector import Vector
 
 

@@ -59,7 +59,7 @@ def test_a_slow_bottleneck_is_waited_for():
     assert_holds(fo.decay_rate(model, **SPLIT), dense(model)[0])
 
 
-@pytest.mark.parametrize(("beta", "method"), [(0.3, "simulation"), (8, "splitting")])
+@pytest.mark.parametrize(("beta", "method"), [(0.3, "simulation"), (20, "splitting")])
 def test_every_question_on_a_directed_weighted_graph(beta, method):
     """Node 7 infects the others and 6 is only infected by them; from the start 1, node 7 is never reached."""
     graph = nx.DiGraph()
@@ -70,6 +70,9 @@ def test_every_question_on_a_directed_weighted_graph(beta, method):
     law = fo.quasi_stationary(model, **SPLIT)
     assert_holds(law.decay_rate, rate, method)
     assert not law.entrywise and np.abs(law.probabilities - counts).sum() / 2 <= law.error <= 0.15
+    infected = np.arange(1, 9)
+    assert_holds(law.mean(), counts @ infected, method)
+    assert_holds(law.std(), np.sqrt(counts @ (infected - counts @ infected) ** 2), method)
     for node in range(7):
         chance = law.node_probabilities[node]
         assert abs(chance.value - chances[node]) <= 1.5 * (chance.upper - chance.value) <= 0.1
@@ -77,6 +80,15 @@ def test_every_question_on_a_directed_weighted_graph(beta, method):
     for start in ([1], [7], list(graph)):
         mean = fo.extinction_time(model.replace(start=start), **SPLIT).mean()
         assert_holds(mean, times[sum(1 << node for node in start)], method)
+
+
+@pytest.mark.parametrize("cure", [0.125, 0.104])
+def test_the_law_is_waited_for_where_the_rate_has_settled(cure):
+    """Both ends of the path die at nearly the same rate, but in the long run only one of them is left."""
+    model = fo.NetworkSIS(nx.path_graph(4), beta=0.5, delta={0: 0.1, 1: 20, 2: 20, 3: cure})
+    law, chances = fo.quasi_stationary(model, **SPLIT), dense(model)[2]
+    for node, chance in law.node_probabilities.items():
+        assert abs(chance.value - chances[node]) <= 1.5 * (chance.upper - chance.lower) <= 0.45
 
 
 def test_a_rare_take_off_decides_the_mean():

@@ -176,7 +176,7 @@ class NetworkSIS(Model):
 
 def _read_delta(delta: Any, contacts: Contacts) -> Fraction | tuple[Fraction, ...]:
     if not hasattr(delta, "items"):
-        if isinstance(delta, list | tuple) or getattr(delta, "ndim", 0):
+        if isinstance(delta, list | tuple) or getattr(delta, "ndim", 0) > 0:
             raise InputError("delta is a sequence: give one rate, or a mapping such as dict(zip(graph, rates)).")
         return positive(delta, "delta")
     rates = {

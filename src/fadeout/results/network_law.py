@@ -41,10 +41,12 @@ class NetworkLaw(Distribution):
         ends: bool = True,
         decay_rate: Estimate | None = None,
         chance_errors: np.ndarray | None = None,
+        moments: tuple[Estimate, Estimate] | None = None,
         full: FullLaw | None = None,
         living: bool = False,
     ) -> None:
         # `counts` is over 0..N. `chance_errors` are absolute; without them `error` holds for the `chances` too.
+        # `moments` are a sample's mean and deviation, whose own errors are far below what `error` allows them.
         everyone, first = np.arange(len(nodes) + 1), int(living or decay_rate is not None)
         super().__init__(
             StateSpace(len(everyone), variables={"infected": everyone}),
@@ -57,12 +59,8 @@ class NetworkLaw(Distribution):
             ended=(everyone == 0) & ends,
             decay_rate=decay_rate,
         )
-        self._nodes, self._chances, self._chance_errors, self._full = (
-            tuple(nodes),
-            chances,
-            chance_errors,
-            full,
-        )
+        self._nodes, self._chances, self._chance_errors = tuple(nodes), chances, chance_errors
+        self._moments, self._full = moments, full
 
     @staticmethod
     def _of(full: FullLaw, error: Real, *, entrywise: bool = True, **facts: Any) -> NetworkLaw:
@@ -79,6 +77,14 @@ class NetworkLaw(Distribution):
         error = compound(error, max(each[2] for each in found.values()), len(full.pieces) * roundoff(bits))
         kept = full if entrywise else None
         return NetworkLaw(full.nodes, counts, chances, error, entrywise=entrywise, full=kept, **facts)
+
+    def mean(self, name: str | None = None) -> Estimate:
+        """The mean number infected."""
+        return self._moments[0] if self._moments and name in (None, "infected") else super().mean(name)
+
+    def std(self, name: str | None = None) -> Estimate:
+        """The standard deviation of the number infected."""
+        return self._moments[1] if self._moments and name in (None, "infected") else super().std(name)
 
     @cached_property
     def node_probabilities(self) -> Mapping[Hashable, Estimate]:

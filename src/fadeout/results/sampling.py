@@ -22,7 +22,7 @@ def mean_of(times: np.ndarray) -> Estimate:
     return Estimate(mean, max(mean - radius, 0), mean + radius, method="simulation", guarantee="statistical")
 
 
-def jackknife(statistic: Callable[[np.ndarray], np.ndarray], groups: np.ndarray) -> np.ndarray:
+def jackknife(statistic: Callable[[np.ndarray], np.ndarray | np.float64], groups: np.ndarray) -> np.ndarray:
     """A statistic of the sum of `groups` (along the first axis), followed by one deviation for each group.
 
     The deviations' norm is the standard error. Linear combinations of such results are again such results.

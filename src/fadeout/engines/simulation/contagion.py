@@ -38,7 +38,7 @@ class Web(NamedTuple):
 class State(NamedTuple):
     place: np.ndarray  # of each clock in `running`, or -1 if it is stopped
     running: np.ndarray
-    count: np.ndarray  # of running clocks in each group
+    filled: np.ndarray  # how many clocks run in each group
 
 
 def weave(links: Any, cure: np.ndarray, epsilon: float = 0.0) -> Web:
@@ -93,10 +93,10 @@ def blank(web: Web) -> State:
 
 @inlined
 def stop_all(web: Web, state: State) -> None:
-    for group in range(len(state.count)):
-        for place in range(web.base[group], web.base[group] + state.count[group]):
+    for group in range(len(state.filled)):
+        for place in range(web.base[group], web.base[group] + state.filled[group]):
             state.place[state.running[np.uint64(place)]] = -1
-        state.count[group] = 0
+        state.filled[group] = 0
 
 
 @inlined
@@ -112,16 +112,16 @@ def heal(web: Web, state: State) -> None:
 
 @inlined
 def _switch(web: Web, state: State, clock: Any) -> int:
-    group, place = web.group[clock] if len(state.count) > 1 else np.uint32(0), state.place[clock]
-    end = web.base[group] + state.count[group]
+    group, place = web.group[clock] if len(state.filled) > 1 else np.uint32(0), state.place[clock]
+    end = web.base[group] + state.filled[group]
     if place < 0:
         state.running[np.uint64(end)], state.place[clock] = clock, end
-        state.count[group] += 1
+        state.filled[group] += 1
         return 1
     last = state.running[np.uint64(end - 1)]
     state.running[np.uint64(place)], state.place[last] = last, place
     state.place[clock] = -1
-    state.count[group] -= 1
+    state.filled[group] -= 1
     return -1
 
 
@@ -143,22 +143,22 @@ def _update_heavy(web: Web, state: State, node: int) -> None:
 
 
 @inlined
-def next_flip(web: Web, state: State, dice: np.ndarray) -> tuple[float, int]:
+def next_flip(web: Web, state: State, dice: np.ndarray) -> tuple[float, Any]:
     """The wait until the next event, and the node that it flips. The wait is infinite if there is none."""
     total = 0.0
-    for group in range(len(state.count)):
-        total += state.count[group] * web.ceiling[group]
+    for group in range(len(state.filled)):
+        total += state.filled[group] * web.ceiling[group]
     if total == 0:
         return math.inf, 0
     rings, product = 0.0, 1.0  # the sum of the rings' exponential waits is rings - log(product)
     while True:
         chosen = np.uint64(0)
-        if len(state.count) > 1:
+        if len(state.filled) > 1:
             spot, below = uniform(dice) * total, 0.0
-            for group in range(len(state.count) - 1):
-                below += state.count[group] * web.ceiling[group]
+            for group in range(len(state.filled) - 1):
+                below += state.filled[group] * web.ceiling[group]
                 chosen += np.uint64(spot >= below)
-        place = np.uint64(web.base[chosen]) + scaled(bits(dice), state.count[chosen])[0]
+        place = np.uint64(web.base[chosen]) + scaled(bits(dice), state.filled[chosen])[0]
         clock = state.running[place]
         node = choose(web.rings, clock, dice)
         product *= uniform(dice)

@@ -48,7 +48,7 @@ class Tally(NamedTuple):
 
     spans: np.ndarray  # the time alive, the time with a watched node infected, and the extinctions
     counts: np.ndarray  # for each half and number infected: the time, and its product with the rates up and down
-    nodes: np.ndarray  # a sample of the time that each node is infected, then the time sampled
+    nodes: np.ndarray  # for each half: a sample of the time that each node is infected, then the time sampled
     cells: np.ndarray  # the visits, the time, and over the visits the sums of the overlap and of its square
     flows: np.ndarray  # the moves from a cell, by change of level (from -reach) and new column
     work: np.ndarray  # the steps spent, the families begun, and the extinctions, each counted once
@@ -58,7 +58,7 @@ class _Stack(NamedTuple):
     """The parents that wait while a clone is followed."""
 
     numbers: np.ndarray
-    count: np.ndarray
+    filled: np.ndarray
     running: np.ndarray
     size: np.ndarray
 
@@ -85,7 +85,7 @@ def follow(replica: Replica) -> tuple[Tally, bool]:
     tally = Tally(
         np.zeros((len(schedule.ends), 3)),
         np.zeros((2, web.nodes + 1, 3)),
-        np.zeros(web.nodes + 1),
+        np.zeros((2, web.nodes + 1)),
         np.zeros((cells, 4)),
         np.zeros((cells, (2 * gauge.reach + 1) * gauge.columns)),
         np.zeros(3),
@@ -94,7 +94,7 @@ def follow(replica: Replica) -> tuple[Tally, bool]:
     room = math.ceil(deepest(guide)) + int(schedule.doubles.sum()) + 3
     stack = _Stack(
         np.empty((room, 10)),
-        np.empty((room, len(state.count)), np.int64),
+        np.empty((room, len(state.filled)), np.int64),
         np.empty((room, len(state.running)), np.uint32),
         np.zeros(1, np.int64),
     )
@@ -127,9 +127,9 @@ def _save(web: Web, state: State, stack: _Stack, numbers: tuple[float, ...]) -> 
     for i in range(len(numbers)):
         stack.numbers[top, i] = numbers[i]
     saved = stack.running[top]
-    for group in range(len(state.count)):
-        stack.count[top, group] = state.count[group]
-        for place in range(np.uint64(web.base[group]), np.uint64(web.base[group] + state.count[group])):
+    for group in range(len(state.filled)):
+        stack.filled[top, group] = state.filled[group]
+        for place in range(np.uint64(web.base[group]), np.uint64(web.base[group] + state.filled[group])):
             saved[place] = state.running[place]
 
 
@@ -139,9 +139,9 @@ def _restore(web: Web, state: State, stack: _Stack) -> None:
     stack.size[0] -= 1
     top = stack.size[0]
     saved = stack.running[top]
-    for group in range(len(state.count)):
-        state.count[group] = stack.count[top, group]
-        for place in range(np.uint64(web.base[group]), np.uint64(web.base[group] + state.count[group])):
+    for group in range(len(state.filled)):
+        state.filled[group] = stack.filled[top, group]
+        for place in range(np.uint64(web.base[group]), np.uint64(web.base[group] + state.filled[group])):
             clock = saved[place]
             state.running[place], state.place[clock] = clock, place
 
@@ -219,9 +219,10 @@ def _follow(
                 until_sample -= 1
                 if until_sample == 0:
                     until_sample = 1 + int(uniform(dice) * (n + 8))
-                    tally.nodes[n] += stay
+                    sample = tally.nodes[np.uint64(schedule.half[span])]
+                    sample[n] += stay
                     for each in range(n):
-                        tally.nodes[each] += stay * (state.place[each] >= 0)
+                        sample[each] += stay * (state.place[each] >= 0)
             if late:  # the wait has no memory, so the event drawn is forgotten
                 now, twin, span = schedule.ends[span], schedule.doubles[span], span + 1
                 if span == len(schedule.ends):

@@ -30,7 +30,7 @@ class ChainRuns:
     stay: np.ndarray | None
 
     def run(self, starts: np.ndarray, rule: Rule, dice: np.ndarray) -> Record:
-        pace, state, ended = self.moves.total, np.zeros(1, np.int64), np.require(self.ended, bool, "CW")
+        pace, state, ended = self.moves.total, np.zeros(1, np.int64), np.require(self.ended, bool, ["C", "W"])
         if self.stay is not None:  # a geometric wait is an exponential one, rounded up
             with np.errstate(divide="ignore"):
                 pace = -np.where(pace < 0.5, np.log1p(-np.minimum(pace, 0.5)), np.log(self.stay))
@@ -123,7 +123,7 @@ class ReactionRuns:
 
     def run(self, starts: np.ndarray, rule: Rule, dice: np.ndarray) -> Record:
         count, species = self.reactions.changes.shape
-        state, starts = np.zeros(species + 1, np.int64), np.require(starts, np.int64, "CW")
+        state, starts = np.zeros(species + 1, np.int64), np.require(starts, np.int64, ["C", "W"])
         scratch = np.empty(species), np.empty(count), self.stack.copy()
 
         def advance(journal: Journal) -> None:

@@ -51,6 +51,8 @@ def in_shares(work: Callable[[int, int], Any], count: int, entries_each: int = 1
     The ranges are the same for any number of threads, and so is the rounding.
     """
     shares = max(1, min(count * entries_each // _SHARE, _MOST_SHARES, count))
+    if shares == 1:
+        return [work(0, count)]
     results: list[Any] = [None] * shares
 
     def job(index: int) -> None:

@@ -166,7 +166,7 @@ class _Cycle:
         chain = self.chain
         self.tables = kernels.tables(chain.infection, chain.cure, chain.epsilon, groups)
         shape = np.bincount(groups) + 1
-        self.counts = np.indices(shape[::-1]).reshape(len(shape), -1)[::-1].T  # [cell, group]
+        self.counts = np.indices(shape[::-1].tolist()).reshape(len(shape), -1)[::-1].T  # [cell, group]
         self.kept = slice(0 if self.with_empty else 1, None)
         self.levels = self.counts.sum(axis=1)[self.kept]
         # The moves between cells, as places in the tally without its column of masses.

@@ -121,5 +121,5 @@ def _shared(law: NetworkLaw, copies: list[Lumping]) -> NetworkLaw:
         groups = tuple(np.array([image[node] for node in group.tolist()]) for group in piece.groups)
         pieces.append(replace(piece, groups=groups))
     error = compound(law._error, 2 * roundoff(piece.bits))
-    facts = {"method": law.method, "guarantee": law.guarantee, "decay_rate": law._decay_rate}
+    facts: dict[str, Any] = {"method": law.method, "guarantee": law.guarantee, "decay_rate": law._decay_rate}
     return NetworkLaw._of(FullLaw(law._nodes, tuple(pieces)), error, **facts)

@@ -15,11 +15,11 @@ from ...engines.vector import Vector
 from ...models.network import NetworkSIS
 from ...results.estimate import Estimate
 from ...results.network_law import NetworkLaw
-from ...results.sampling import RISK, standard_error, student
+from ...results.sampling import RISK
 from ..classes import least_of
 from ..network.decay import components
 from ..simulate import infection_matrix
-from .pool import GROUPS, Pool, birth_death_rate
+from .pool import Pool, birth_death_rate
 from .study import Effort, Study
 
 _ROUGH = 0.25  # the tolerance at which components are first compared
@@ -57,18 +57,23 @@ def quasi_stationary(model: NetworkSIS, tolerance: float, effort: Effort) -> Net
 
     def errors(pool: Pool) -> tuple[float, float, np.ndarray]:
         """Of the rate, of the law in total variation, and of each node's chance."""
-        counts, chances = (student(GROUPS) * standard_error(each) for each in (pool.law, pool.chances))
+        counts, chances = pool.law.radii, pool.chances.radii
         unseen = 3 / (_LOOKS * pool.families)  # what no family came upon
         return (
             pool.radius(pool.rate, RISK),
-            counts.sum() / 2 + unseen * (not pool.law[0, 1:].all()),
+            counts.sum() / 2 + unseen * (not pool.law.values[1:].all()),
             chances + unseen * (chances == 0),
         )
 
+    study.for_law = True
     pool = study.refine(tolerance, lambda pool: float(np.max(np.hstack(errors(pool)))))
     radius, variation, radii = errors(pool)
     counts, chances = np.zeros(len(model.nodes) + 1), np.zeros((2, len(model.nodes)))
-    counts[: len(nodes) + 1], chances[:, nodes] = pool.law[0], (pool.chances[0], radii)
+    counts[: len(nodes) + 1], chances[:, nodes] = pool.law.values, (pool.chances.values, radii)
+    logs, spreads = pool.moments.values, pool.moments.radii
+    moments = None  # where only one count was seen
+    if np.isfinite(spreads).all():
+        moments = study.estimate(logs[0], spreads[0]), study.estimate(logs[1], spreads[1])
     return NetworkLaw(
         model.nodes,
         Vector.of(counts),
@@ -79,6 +84,7 @@ def quasi_stationary(model: NetworkSIS, tolerance: float, effort: Effort) -> Net
         entrywise=False,
         decay_rate=study.estimate(pool.rate[0], radius),
         chance_errors=chances[1],
+        moments=moments,
     )
 
 

@@ -9,6 +9,7 @@ mixed for the least variance; their agreement, and that of the two halves of the
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -23,7 +24,10 @@ from ..perron import least_rate
 
 GROUPS = 32
 
-_DRIFT_SHARE = 1 / 4  # the part of the change between the halves that is allowed for as bias
+# The part of the change between the halves that is allowed for as bias. A start that fades within the first half
+# leaves half of it. A law is allowed all of it: two slow modes can differ far more in their laws than in their rates.
+_DRIFT_SHARE = 1 / 2
+_HELD = 0.7  # a rank correlation between the halves that chance gives once in some 100,000 times
 
 
 class Pool:
@@ -111,21 +115,53 @@ class Pool:
         return float(3 / self.families * lengths[self.schedule.half >= 0].sum() / self._seen_share)
 
     @cached_property
-    def law(self) -> np.ndarray:
+    def law(self) -> Reading:
         """Of the number infected."""
-        return jackknife(lambda times: times / times.sum(), self.counts[..., TIME].sum(axis=1))
+        return Reading(lambda times: times / times.sum(), self.counts[..., TIME])
 
     @cached_property
-    def chances(self) -> np.ndarray:
+    def moments(self) -> Reading:
+        """The logarithms of the mean and the deviation of the number infected."""
+        return Reading(_moments, self.counts[..., TIME])
+
+    @cached_property
+    def chances(self) -> Reading:
         """Of each node's being infected."""
-        return jackknife(lambda times: times[:-1] / times[-1], self.nodes)
+        return Reading(lambda times: times[:-1] / times[-1], self.nodes)
 
 
-def _flux(span: np.ndarray) -> np.ndarray:
+class Reading:
+    """Statistics of the quasi-stationary law, from `sums` by group and half: their `values`, and the `radii` of
+    their intervals."""
+
+    def __init__(self, statistic: Callable[[np.ndarray], np.ndarray], sums: np.ndarray) -> None:
+        result = jackknife(statistic, sums.sum(axis=1))
+        self._early, self._late = (jackknife(statistic, sums[:, half]) for half in (0, 1))
+        self.values = result[0]
+        self.radii = student(GROUPS) * standard_error(result) + np.abs(self._late[0] - self._early[0])
+
+    def unsettled(self, tolerance: float) -> bool:
+        """Whether the halves differ beyond chance, or each group stays as it was: its paths are then held in parts
+        of the network that decay nearly alike, and that share the law out far more slowly than they are followed."""
+        drift = self._late - self._early
+        chance = student(GROUPS, 0.01 / len(self.values)) * standard_error(drift)
+        early, late = np.array([self._early[1:], self._late[1:]]).argsort(axis=1).argsort(axis=1) - (GROUPS - 1) / 2
+        held = (early * late).sum(axis=0) > _HELD * (early**2).sum(axis=0)
+        matters = tolerance / 16
+        return bool(((np.abs(drift[0]) > np.maximum(chance, matters)) | (held & (self.radii > matters))).any())
+
+
+def _flux(span: np.ndarray) -> np.float64:
     return np.log(span[ENDED] / span[ALIVE]) if span[ENDED] > 0 else np.float64("nan")
 
 
-def _balance(counts: np.ndarray) -> np.ndarray:
+def _moments(times: np.ndarray) -> np.ndarray:
+    law, infected = times / times.sum(), np.arange(len(times))
+    mean = law @ infected
+    return np.log([mean, math.sqrt(law @ (infected - mean) ** 2)])
+
+
+def _balance(counts: np.ndarray) -> np.float64:
     """NaN if the counts seen leave a gap between 1 and the usual ones."""
     time = counts[1:, TIME]
     climbs = np.r_[True, counts[1:-1, UP] > 0]

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, NoReturn
 
 import numpy as np
@@ -85,6 +86,7 @@ class Study:
         self.work = 3e4  # of the next stage, until a pool says what is needed
         self.frontier, self.lessons = self.gauge.levels, 0
         self.obstacle = "extinction has not been reached"
+        self.for_law = False  # whether the law must settle, and not only the rate
 
     @property
     def horizon(self) -> float:
@@ -118,7 +120,8 @@ class Study:
             losses = Losses(self.schedule, pool.spans.sum(axis=0), pool.families)
             early = self.horizon / 10
             rising = losses(early) < math.exp(pool.flux[0]) * early * min(0.4, 0.55 - 3 * noise)
-            if rising or pool.unsettled(tolerance):
+            tested = (pool, pool.moments, pool.chances) if self.for_law else (pool,)
+            if rising or any(each.unsettled(tolerance) for each in tested):
                 self.obstacle = f"the start is not forgotten by the time {self.horizon:.3g}"
                 self.work = max(self.work, pool.families * self.cost / 2)
                 self._replan(2 * self.horizon, losses)
@@ -219,4 +222,4 @@ def _is_falling(tally: Tally) -> bool:
 
 
 def _sum(tallies: Iterable[Tally]) -> Tally:
-    return Tally(*map(sum, zip(*tallies, strict=True)))
+    return Tally(*(reduce(np.add, arrays) for arrays in zip(*tallies, strict=True)))
