@@ -113,6 +113,7 @@ class _Task:
 
     def __init__(self, function: Callable[[Any], Any], item: Any, abandoned: list[bool]) -> None:
         self.function, self.item, self.abandoned = function, item, abandoned
+        self.__name__ = "fadeout"  # Dask names its tasks by this
 
     def __call__(self) -> Any:
         token = _abandoned.set(self.abandoned)

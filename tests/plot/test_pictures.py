@@ -214,11 +214,12 @@ def test_without_axes_it_makes_a_figure():
     [
         (fo.SIS(3000, r0=3), {}, ["How long it lasts", "number infected", "What would change it", "Decay rate"]),
         (fo.NetworkSIS(nx.path_graph(NAMES), beta=1), {}, ["Whom to treat", "Which contact to cut", *NAMES]),
+        (fo.NetworkSIS(nx.path_graph(4), beta=1), {"method": "splitting", "rtol": "0.3"}, ["How it begins", "time"]),
         (PAIR, {}, ["What it looks like in the long run", "Spectral gap"]),
         (fo.Population(["X -> @ X"], start={"X": 2}), {}, ["How long it lasts", "has no parameters"]),
         (fo.SIS(9, r0=3), {"sweep": ["r0=1,2,-1"]}, ["mean extinction time", "decay rate", "1 of 3 points"]),
     ],
-    ids=["sis", "network", "endless", "a panel that fails", "sweep"],
+    ids=["sis", "network", "simulated", "endless", "a panel that fails", "sweep"],
 )
 def test_the_page(tmp_path, model, flags, expected):
     with (

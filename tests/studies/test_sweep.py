@@ -73,6 +73,24 @@ def test_text_names_a_state_or_a_node_as_on_a_command_line():
     assert all(map(encloses, times["t"], [Fraction(1), Fraction(1, 4)]))
 
 
+def typed(model, *ranges, **flags):
+    asked = Asked(sweep=list(ranges), **flags)
+    return study.sweep(model, study.read_grid(asked), asked, [], {})
+
+
+def test_a_typed_range_is_exact_and_rounded_only_for_a_count():
+    table = typed(DEATHS, "X=1:3:4", "d=1/3:1:3")
+    assert (table["X"][::3], table["d"][:3]) == (["1", "2", "3"], ["1/3", "2/3", "1"]) and not table.failures
+    assert typed(fo.SIS(5, r0=1), "nodes=1:10:3:log")["nodes"] == ["1", "3", "10"]
+
+
+def test_a_typed_sweep_asks_what_suits_its_parameters():
+    assert encloses(typed(fo.SIS(8, beta=0), "epsilon=0,1")[1]["stationary_mean"], Fraction(4))
+    fork = fo.Chain([[0, 1, 1], [0, 0, 0], [0, 0, 0]], start=0)
+    shares = typed(fork, "0->1=0,3", sensitivity=True)["sensitivity_0->1"]
+    assert shares[0] == 0 and encloses(shares[1], Fraction(3, 4))
+
+
 def test_a_law_stands_for_its_mean_and_plain_numbers_are_kept():
     table = fo.sweep(fo.stationary, fo.SIS(8, beta=0, epsilon=1), {"delta": [3]})
     assert encloses(table[0]["stationary_mean"], Fraction(2))
@@ -108,6 +126,8 @@ def test_the_table_does_not_depend_on_the_workers(workers):
     with ThreadPoolExecutor(2) as pool:
         table = fo.sweep(questions, EPIDEMIC, grid, rng=7, workers=pool if workers == "executor" else workers)
         assert pool.submit(abs, -1).result() == 1
+    with pytest.raises(fo.FadeoutError, match="workers stopped"):
+        fo.sweep(questions, EPIDEMIC, grid, rng=7, workers=pool)
     assert table == fo.sweep(questions, EPIDEMIC, grid, rng=7) and len(table.failures) == 1
     assert table[4] == fo.sweep(questions, EPIDEMIC, {"b": [4]}, rng=7)[0]
     assert table["events"] != fo.sweep(questions, EPIDEMIC, grid, rng=8)["events"]
@@ -122,11 +142,12 @@ def test_one_pattern_is_analysed_once(monkeypatch):
 
 
 @pytest.mark.parametrize("workers", [None, 2])
-def test_no_model_outlives_its_point(workers):
+def test_no_model_outlives_its_point(workers, monkeypatch):
+    monkeypatch.setattr("fadeout.studies.points._SLOW", math.inf)
     models, most = weakref.WeakSet(), []
 
     def question(model):
-        models.add(model)
+        models.update([model, model._system()])
         most.append(len(models))
         return {"time": fo.extinction_time(model), "law": fo.quasi_stationary(model), "s": fo.sensitivity(model)}
 
@@ -135,7 +156,25 @@ def test_no_model_outlives_its_point(workers):
         table = fo.sweep(question, EPIDEMIC, {"b": range(1, 9)}, workers=workers)
     finally:
         gc.enable()
-    assert not table.failures and max(most) <= 2 and not models
+    assert not table.failures and max(most) <= 4 and not models
+
+
+def test_what_a_slow_question_leaves_in_cycles_is_collected(monkeypatch):
+    monkeypatch.setattr("fadeout.studies.points._SLOW", 0)
+    monkeypatch.setattr("fadeout.studies.points._collector.credit", 0.0)
+    models = weakref.WeakSet()
+
+    def question(model):
+        models.add(model)
+        (cycle := [model]).append(cycle)
+        return 1
+
+    gc.disable()
+    try:
+        fo.sweep(question, fo.SIS(2, r0=1), {"r0": [1]})
+        assert not models
+    finally:
+        gc.enable()
 
 
 def stored_table():

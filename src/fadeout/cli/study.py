@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .answers import Answers
 
 _SHOWN = 10  # of the transitions, nodes or links that matter most
+_COLUMNS = 50  # of sensitivities, at most, in a sweep of a chain
 _WORDS = ("start", "target", "weight", "edge")  # arguments whose values are names
 _GOALS = "--goal mean-time=100, --goal decay-rate=1e-6, or --goal survival=0.95@100"
 
@@ -99,24 +100,40 @@ def add_critical_value(answers: Answers, search: Search) -> None:
 
 
 def sweep(model: Any, grid: dict[str, list[str]], asked: Asked, times: list[str], options: dict[str, Any]) -> Any:
+    from ..studies.parameters import check_names, is_count
     from ..studies.sweep import usual_questions
 
-    questions = dict(usual_questions(model))
+    check_names(model, grid)
+    for name, text in (assignment(each, "--sweep", "") for each in asked.sweep or ()):
+        if is_count(model, name) and ":" in text and "," not in text:
+            grid = grid | {name: list(dict.fromkeys(str(round(exact(each, name))) for each in grid[name]))}
+    endless = "epsilon" in grid and not hasattr(model, "species")
+    questions = usual_questions(model.replace(epsilon=1) if endless else model)
     questions |= {f"survival_at_{time}": partial(survival, time=time) for time in times}
     if asked.stop_rate is not None:
         questions["stopped_survival"] = partial(survival, rate=asked.stop_rate)
     if asked.sensitivity:
-        questions["sensitivity"] = fo.sensitivity
+        moves = [name for name in grid if "->" in name]
+        if not moves and model._describe().get("transitions", 0) > _COLUMNS:
+            raise InputError("Each transition would have a column: sweep those of interest, as in --sweep 'a->b=1,2'.")
+        questions["sensitivity"] = partial(sensitivity_to, moves=moves) if moves else fo.sensitivity
     return fo.sweep(questions, model, grid, checkpoint=asked.checkpoint, **options)
+
+
+# Questions for a sweep. Checkpoints know them by their names and their keywords.
+
+
+def sensitivity_to(model: Any, *, moves: list[str], rtol: Any = None, digits: int | None = None) -> Any:
+    from ..studies.parameters import find_move
+
+    found = fo.sensitivity(model, rtol=rtol, digits=digits)
+    return {name: found.get(tuple(map(model._space.label, find_move(model, name) or ())), 0) for name in moves}
 
 
 def survival(
     model: Any, *, time: str | None = None, rate: str | None = None, rtol: Any = None, digits: int | None = None
 ) -> Any:
-    """A sweep's question: the chance to last until a `time`, or until a random time that comes at a `rate`.
-
-    Checkpoints know it by its name and its keywords.
-    """
+    """The chance to last until a `time`, or until a random time that comes at a `rate`."""
     if time is None:
         return fo.stopped(model, rate=rate, rtol=rtol, digits=digits).survival
     return fo.extinction_time(model, rtol=rtol, digits=digits)._curve("sf", [time])[0]

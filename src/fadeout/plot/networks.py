@@ -30,8 +30,8 @@ def plot_network(law: Any, ax: Any) -> Any:
     ax.add_collection(LineCollection(lines, colors=GREY, linewidths=0.7, alpha=faint, zorder=1))
     dots = ax.scatter(*places.T, area, chances, cmap=MAP, vmin=0, edgecolors="white", linewidths=0.5, zorder=2)
     if size <= _NAMED_NODES:
+        inside = all(len(str(node)) <= 2 for node in law._nodes)
         for node, place, shade in zip(law._nodes, places, dots.norm(chances), strict=True):
-            inside = len(str(node)) <= 2
             ax.annotate(
                 literal(node, 16),
                 place,

@@ -9,12 +9,16 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from .._errors import FadeoutError, InputError
 from ..io.output import check_writable, writing
 
 _FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff", "webp")
 _MOST_PANELS = 6
 _MOST_LINES = 10
+_RARE = math.log(0.01)  # a law with no state rarer than this needs no log axis
+_RUNS, _CURES = 5, 30  # a simulated network shows this many runs, each this many cure times long
 
 Panel = tuple[str, Callable[[Any], Any]]
 
@@ -53,7 +57,7 @@ def draw_page(
     with rc_context({"text.usetex": False, "axes.spines.top": False, "axes.spines.right": False}):
         figure = Figure(figsize=(11 if columns > 1 else 7.5, head + 3.7 * rows + 0.01), layout="constrained")
         figure.get_layout_engine().set(w_pad=0.07, h_pad=0.06)  # type: ignore[union-attr, call-arg]
-        top, body = figure.subfigures(2, height_ratios=[head, 3.7 * rows + 0.01])
+        top, body = figure.subfigures(2, squeeze=False, height_ratios=[head, 3.7 * rows + 0.01]).flat
         _head(top, title, settings, lines, columns, head)
         # Each panel has a figure of its own, so that one's long names take no room from the others.
         cells = body.subfigures(rows, columns, squeeze=False, wspace=0.03, hspace=0.03).flat if panels else ()
@@ -80,7 +84,7 @@ def _head(top: Any, title: str, settings: str, lines: Sequence[tuple[str, str]],
     for place, (label, text) in enumerate(lines):
         x, y = 0.01 + place // each / columns, 1 - (0.42 + 0.22 * (place % each + bool(settings))) / height
         top.text(x, y, literal(label, 26), va="top", color=GREY)
-        top.text(x + 0.4 / columns, y, literal(text, 32), va="top")
+        top.text(x + 0.4 / columns, y, literal(text.removesuffix("."), 32), va="top")
 
 
 def _panel(ax: Any, heading: str, draw: Callable[[Any], Any]) -> None:
@@ -104,6 +108,7 @@ def _of_sweep(table: Any) -> list[Panel]:
 
 def _of_answer(model: Any, law: Any, time: Any, found: Any) -> list[Panel]:
     from ..models.sis import SIS
+    from ..questions.simulate import simulate
     from ..studies.sensitivity import sensitivity
 
     def of_law(ax: Any, log: bool) -> None:
@@ -113,8 +118,7 @@ def _of_answer(model: Any, law: Any, time: Any, found: Any) -> list[Panel]:
 
     def of_parameters(ax: Any) -> None:
         nonlocal found
-        method = "splitting" if law is not None and law.guarantee == "statistical" else None
-        found = sensitivity(model, method=method) if found is None else found
+        found = sensitivity(model) if found is None else found
         found.plot(ax)
 
     def of_network(ax: Any, part: str) -> None:
@@ -122,14 +126,20 @@ def _of_answer(model: Any, law: Any, time: Any, found: Any) -> list[Panel]:
             raise InputError("This needs the sensitivities.")
         getattr(found, part).plot(ax, count=10)
 
-    panels: list[Panel] = [] if time is None else [("How long it lasts", time.plot)]
-    if law is not None:
-        when = "in the long run" if time is None else "while it lasts"
-        panels += [(f"What it looks like {when}", partial(of_law, log=False))]
-        panels += [("Its rare states", partial(of_law, log=True))]
-    if time is not None:
-        panels.append(("What would change it", of_parameters))
-        if hasattr(model, "_arcs") and law is not None and law.guarantee != "statistical":
-            panels += [("Whom to treat", partial(of_network, part="nodes"))]
-            panels += [("Which contact to cut", partial(of_network, part="links"))]
+    def of_runs(ax: Any) -> None:
+        simulate(model, _RUNS, times=np.linspace(0, _CURES / model._cure.mean(), 400), rng=0).plot(ax)
+
+    network, when = hasattr(model, "_arcs"), "in the long run" if time is None else "while it lasts"
+    looks: list[Panel] = [] if law is None else [(f"What it looks like {when}", partial(of_law, log=False))]
+    if network and law is not None and law.guarantee == "statistical":  # it has no curves and no sensitivities
+        counts = [("How many are infected", partial(law.plot, x="infected"))]
+        return [("How it begins", of_runs), *looks, *counts, ("Its rare states", partial(of_law, log=True))]
+    if law is not None and (network or law.log_probabilities.min() < _RARE):
+        looks.append(("Its rare states", partial(of_law, log=True)))
+    if time is None:
+        return looks
+    panels = [("How long it lasts", time.plot), *looks, ("What would change it", of_parameters)]
+    if network:
+        panels += [("Whom to treat", partial(of_network, part="nodes"))]
+        panels += [("Which contact to cut", partial(of_network, part="links"))]
     return panels

@@ -25,6 +25,7 @@ def plot_sensitivities(found: Any, ax: Any = None, *, count: int = 12) -> Any:
         xlim=(low - room * (1 if low else 0.2), high + room * (1 if high else 0.2)),
         ylim=(len(ranked) - 0.5 + spare, -0.5 - spare),
     )
+    ax.locator_params(axis="x", nbins=6)
     if len(found) > len(ranked):
         note(ax, f"{len(ranked)} of {len(found):,}")
     return ax

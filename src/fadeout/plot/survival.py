@@ -94,7 +94,7 @@ def _powers(curve: _Curve, curves: list[_Curve]) -> np.ndarray:
 def _draw_evenly(curve: _Curve, last: Real, unit: Real) -> None:
     own, whole = float(curve.last / unit), float(last / unit)
     marked = [] if curve.median is None else [float(curve.median / unit)]
-    places = np.r_[np.linspace(0, own, _POINTS), np.linspace(own, whole, _POINTS // 4), marked]
+    places = np.r_[np.linspace(0, own, _POINTS), np.linspace(own, whole, _POINTS // 4), own / 2000, marked]
     if curve.law._model.discrete and unit == 1:
         places = np.ceil(places) if own > _STEPS else np.r_[np.arange(own), np.ceil(places)]
         curve.line.set_drawstyle("steps-post" if own <= _STEPS else "default")

@@ -33,7 +33,7 @@ _SYNC = 1.0  # seconds between waits for the disk; a killed process loses nothin
 class Checkpoint:
     def __init__(self, stream: IO[bytes], path: str) -> None:
         self._stream, self._path, self._synced = stream, path, time.monotonic()
-        self._finished: dict[str, Outcome] = {}
+        self._finished: dict[tuple[Any, ...], Outcome] = {}
 
     def find(self, point: Mapping[str, Any]) -> Outcome | None:
         return self._finished.get(_key(spelled(point))) if self._finished else None

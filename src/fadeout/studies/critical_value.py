@@ -18,7 +18,7 @@ from ..questions.decay_rate import decay_rate as ask_decay_rate
 from ..questions.extinction_time import extinction_time
 from ..results.estimate import Estimate
 from .crossing import Crossing
-from .parameters import check_names, study_options, varied
+from .parameters import check_names, is_count, study_options, varied
 
 _CLIMB = 2**20  # a population's states may grow with its parameter, so a range up to this factor is climbed from below
 
@@ -60,9 +60,7 @@ def critical_value(
         parameter = " -> ".join(map(str, parameter))
     check_names(model, [parameter])
     subject, goal, measure = _goal(mean_time, decay_rate, survival, time)
-    counts = parameter in getattr(model, "species", ()) or (
-        parameter in ("nodes", "start") and parameter not in getattr(model, "parameters", ())
-    )
+    counts = is_count(model, parameter)
     if counts and integer is not None and not integer:
         raise InputError(f"{parameter} is a whole number: leave integer out.")
     integer = counts or bool(integer)
@@ -131,7 +129,7 @@ def _decay_rate(model: Model, **options: Any) -> Estimate:
 
 def _interval(between: Any, integer: bool) -> tuple[Fraction, Fraction]:
     try:
-        first, second = () if isinstance(between, str) else between
+        first, second = [] if isinstance(between, str) else between
     except (TypeError, ValueError):
         raise InputError(f"between is {between!r}: give two numbers, as in between=(0.1, 10).") from None
     read = whole if integer else exact

@@ -35,7 +35,7 @@ class Reading:
 
 def is_installed(thing: Any) -> bool:
     """Whether a function or class belongs to Python or to a package, whose insides change from release to release."""
-    home = getattr(thing, "__module__", None) or "builtins"
+    home = getattr(thing, "__module__", None) or ""
     if home.partition(".")[0] in ("fadeout", *sys.stdlib_module_names):
         return True
     file = getattr(sys.modules.get(home), "__file__", None) or ""

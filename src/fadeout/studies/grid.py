@@ -30,7 +30,7 @@ def as_number(value: Any) -> Fraction | None:
 
 def value_text(value: Any) -> str:
     """A parameter's value as people would write it."""
-    return as_text(value) if isinstance(value, Fraction) else str(value)
+    return as_text(value) if isinstance(value, Fraction) else str(getattr(value, "__name__", value))
 
 
 class Grid:

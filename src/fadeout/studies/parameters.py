@@ -54,11 +54,18 @@ def check_names(model: Any, names: Collection[Any]) -> None:
         return
     known = [*getattr(model, "parameters", ()), *getattr(model, "species", ()), *model._arguments()]
     for name in names:
-        if name not in known and not (isinstance(model, Chain) and _move(model, name)):
+        if name not in known and not (isinstance(model, Chain) and find_move(model, name)):
             moves = ' A transition that it has is named as "SOURCE -> TARGET".' * isinstance(model, Chain)
             raise InputError(f"{type(model).__name__} has no parameter {name!r}. {nearest(name, known)}{moves}")
     if isinstance(model, SIS) and "r0" in names and "beta" in names:
         raise InputError("r0 and beta are one parameter, as r0 = nodes * beta / delta: vary one of them.")
+
+
+def is_count(model: Any, name: str) -> bool:
+    """Whether the parameter can only be a whole number."""
+    if name in getattr(model, "parameters", ()):
+        return False
+    return name in ("nodes", "start", *getattr(model, "species", ()))
 
 
 def varied(model: Any, point: Mapping[str, Any]) -> Any:
@@ -73,7 +80,7 @@ def varied(model: Any, point: Mapping[str, Any]) -> Any:
     for name in ("start", "target"):
         if isinstance(changes.get(name), str):
             changes[name] = _named(model, changes[name])
-    if isinstance(model, Chain) and (moves := {move: changes.pop(n) for n in point if (move := _move(model, n))}):
+    if isinstance(model, Chain) and (moves := {move: changes.pop(n) for n in point if (move := find_move(model, n))}):
         model = _with_rates(model, moves)
     return model.replace(**changes) if changes else model
 
@@ -88,7 +95,7 @@ def _named(model: Any, text: str) -> Any:
     return text if named else int(number) if number.denominator == 1 else number
 
 
-def _move(model: Chain, name: Any) -> tuple[int, int] | None:
+def find_move(model: Chain, name: Any) -> tuple[int, int] | None:
     """The positions of the two ends of the transition "SOURCE -> TARGET", if the chain has it."""
     words = str(name).split("->")
     for cut in range(1, len(words)):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import inspect
 import numbers
 import time
@@ -34,7 +35,26 @@ _DIRECT: dict[Any, Any] = {
     decay_rate.decay_rate: decay_rate.solve,
 }
 
+_SLOW = 0.02  # seconds: a quicker point has no large arrays
+_COLLECTING = 0.01  # the share of the slower points' time that may go to collecting garbage
+
 _analyses: list[Any] = []  # the patterns met lately, in a worker process; a sweep's own process has its own list
+
+
+class _Collector:
+    """Large arrays do not hasten Python's collector, so those that are caught in cycles would pile up."""
+
+    credit = -0.05  # seconds; a short sweep needs none
+
+    def allow(self, seconds: float) -> None:
+        self.credit += _COLLECTING * seconds
+        if self.credit > 0:
+            began = time.perf_counter()
+            gc.collect()
+            self.credit = began - time.perf_counter()
+
+
+_collector = _Collector()
 
 
 class Outcome(NamedTuple):
@@ -111,7 +131,10 @@ class Job:
 
         began = time.perf_counter()
         with reusing(_analyses if self.analyses is None else self.analyses):
-            return list(map(self.outcome, points)), time.perf_counter() - began
+            outcomes = list(map(self.outcome, points))
+        if (seconds := time.perf_counter() - began) > _SLOW * len(points):
+            _collector.allow(seconds)
+        return outcomes, seconds
 
     def outcome(self, point: dict[str, Any]) -> Outcome:
         stop_if_abandoned()
@@ -119,7 +142,13 @@ class Job:
             model = varied(self.model, point)
         except Exception as error:
             return failure(error)
-        seed = None if self.entropy is None else self._seed(point)
+        outcome = self._answers(model, None if self.entropy is None else self._seed(point))
+        if not callable(self.model):  # the model is ours alone, and a population's states point back to its system
+            for system in vars(model).get("_systems", {}).values():
+                system.memo.clear()
+        return outcome
+
+    def _answers(self, model: Model, seed: int | None) -> Outcome:
         if len(self.questions) == 1:
             return self._answer(0, model, seed)
         with holding([]):

@@ -186,7 +186,7 @@ def _solve(weigh: Weights, process: Process, request: Request) -> dict[str, Esti
     remedy = "The rates' derivatives are found in double precision: ask for less with rtol"
     check(_Judged(None, _worst(list(sums.values()), floor if request.rtol else 1)), request, remedy)
     rate_like = rate._labelled(rate.method, "estimated" if inexact else "proved")
-    return {name: within(*each, rate_like) for name, each in sums.items()} | {_RATE: rate}
+    return {name: within(value, radius, rate_like) for name, (value, radius) in sums.items()} | {_RATE: rate}
 
 
 def _common(

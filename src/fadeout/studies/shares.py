@@ -141,7 +141,8 @@ def _on_a_ladder(
     # A chain that only steps away from the foot, at the rate 1, solves to the sums of u beyond each state.
     ones, none, exits = zeros(size - 1, bits) + 1, zeros(size - 1, bits), zeros(size, bits)
     exits[size - 1 - foot] += 1
-    summing = Bands(*((none, ones) if foot else (ones, none)), exits, bits=bits).factor()
+    up, down = (none, ones) if foot else (ones, none)
+    summing = Bands(up, down, exits, bits=bits).factor()
     inside = j < size
     away = inside & ((j < i) if foot else (j > i))
     terms = summing.solve(u)[np.where(away, j, i)]

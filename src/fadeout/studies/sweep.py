@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pickle
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import BrokenExecutor, CancelledError, ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, closing
 from itertools import chain, islice
 from typing import Any
@@ -176,10 +176,11 @@ def _worked(job: Job, points: Grid, batches: _Batches, workers: Any) -> Any:
             batches.learn(len(batch), seconds)
             yield from zip(batch, outcomes, strict=True)
         return
-    batches.workers = worker_count(workers)
     suspects: list[int] = []  # Dask blames all the tasks of a worker that dies, so each is tried again alone
     try:
-        for turn in chain([batches], ([[index]] for index in suspects)):
+        batches.workers = worker_count(workers)
+        turns: Iterator[Any] = chain([batches], ([[index]] for index in suspects))
+        for turn in turns:
             with closing(finished_map(job, map(parcel, turn), workers)) as finished:
                 for sent, future in finished:
                     try:
@@ -193,7 +194,7 @@ def _worked(job: Job, points: Grid, batches: _Batches, workers: Any) -> Any:
                             continue
                         outcomes = [Outcome((), _KILLED, lasting=False)]
                     yield from zip(sent.indices, outcomes, strict=True)
-    except (BrokenExecutor, CancelledError, OSError) as error:
+    except Exception as error:  # a point's own errors are in its outcome, so this one is the workers'
         raise FadeoutError(
             f"The workers stopped before the sweep was done ({str(error) or type(error).__name__}). "
             "With a checkpoint, the same call takes up where it ended."
