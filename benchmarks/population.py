@@ -56,7 +56,7 @@ def unbounded(n):
         lattices[:] = [process.moves.lattice]
         return solve(process, request)
 
-    whole = harness.timed(lambda: ask(epidemic(n), request, noting))
+    whole = harness.timed(lambda: ask(epidemic(n), request, noting), budget=30)
     processes = []
     for _ in range(3):
         lattices[0]._processes.clear()  # so that no run finds the work of another

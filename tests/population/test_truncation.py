@@ -249,6 +249,40 @@ def test_a_long_spiral_leads_back():
     assert outlook.escape is None and outlook.rests.tolist() == [[10, 10, 10]]
 
 
+@pytest.mark.parametrize(
+    ("mutation", "birth", "death", "rate"),
+    [("X * 1e-30", 8, 8.375, 0.375), ("(X > 60)", 0.125, 0.25, 0.125), ("(X > 60)", 1, 2, 0.5)],
+    ids=["rare and restless", "only far out", "no slower"],
+)
+def test_a_slower_mutant_sets_the_decay_however_rare(mutation, birth, death, rate):
+    reactions = [
+        "X -> 2 X @ X / 2",
+        "X -> @ X",
+        f"X -> Y @ {mutation}",
+        f"Y -> 2 Y @ {birth} * Y",
+        f"Y -> @ {death} * Y",
+    ]
+    model = fo.Population(reactions, start={"X": 1})
+    check(fo.decay_rate(model), rate)
+    check(fo.spectral_gap(model), rate)
+
+
+def test_a_slow_regime_beyond_the_edge_sets_the_gap_and_the_late_tail():
+    model = birth_death("X * (0.5 if X < 100 else 0.94)", "X")
+    boxed = model.replace(limits={"X": 1500})
+    assert fo.decay_rate(boxed) < 0.3
+    check(fo.decay_rate(model), fo.decay_rate(boxed).value)
+    check(fo.spectral_gap(model), fo.decay_rate(boxed).value)
+    late = [fo.extinction_time(each).logsf(400) for each in (model, boxed)]
+    assert late[0] == pytest.approx(late[1], rel=1e-6, abs=0)
+
+
+def test_a_far_hump_is_no_heavy_tail():
+    model = birth_death("X * (0.5 + X / 150)", "X * (1 + X^2 / 120000)", 10)
+    laws = [fo.stopped(each, rate=1e-30) for each in (model, model.replace(limits={"X": 1800}))]
+    check(laws[0].mean(), laws[1].mean().value, 1e-4)
+
+
 def test_an_infinite_moment_is_refused():
     # The law is proportional to 1 / ((k + 1) (k + 2) (k + 3)): it has the mean 1, and no variance.
     law = fo.stationary(fo.Population(["-> X @ X + 1", "X -> @ X + 3"], start={"X": 0}), rtol=1e-4)

@@ -97,9 +97,10 @@ class PopulationLaw(Distribution):
         """
         values, weights = self._law._values(name)
         sizes, chances = abs(values), weights.floats()
-        inner, outer = ((sizes > sizes.max() / k) & (sizes <= 2 * sizes.max() / k) for k in (8, 4))
-        before, last = (float(chances[part] @ sizes[part] ** power) for part in (inner, outer))
-        if not before or change < last / 10 or chances[inner | outer].sum() > 0.1:
+        octaves = [(sizes > sizes.max() / k) & (sizes <= 2 * sizes.max() / k) for k in (8, 4, 2)]
+        before, last, top = (float(chances[part] @ sizes[part] ** power) for part in octaves)
+        # The top octave feels the edge. It only shows whether a second hump stands out there.
+        if not 0 < top / 8 < last < min(8 * before, 10 * change) or chances[sizes > sizes.max() / 8].sum() > 0.1:
             return 0
         if last > 0.9 * before:
             raise AccuracyError(

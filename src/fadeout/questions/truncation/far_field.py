@@ -30,7 +30,7 @@ class Outlook:
     """`rests` are states where the flow stops, and `escape` is the nearest from which it does not come back.
 
     `ends` says whether an ended state was seen. At each of `probes`, the population moves on by about `speeds`
-    steps in a unit of time, and could linger with a decay rate of about `paces`.
+    steps in a unit of time, and could linger with a decay rate of about `paces`; `firing` masks the reactions there.
     """
 
     rests: np.ndarray
@@ -39,6 +39,7 @@ class Outlook:
     probes: np.ndarray
     speeds: np.ndarray
     paces: np.ndarray
+    firing: np.ndarray
 
 
 def survey(system: System) -> Outlook:
@@ -119,7 +120,7 @@ def _scan(system: System) -> Outlook:
     # A long stretch with these rates has the decay rate max over s of sum(rate * (1 - exp(s * jump))).
     tilts = np.geomspace(1e-7, 20, 150) / abs(jumps).max()
     paces = (rates @ -np.expm1(np.outer(jumps, np.r_[tilts, -tilts]))).max(axis=1, initial=0)
-    return Outlook(states[rests], escape, seen, states, abs(drift), 1.02 * paces)
+    return Outlook(states[rests], escape, seen, states, abs(drift), 1.02 * paces, rates > 0)
 
 
 # In more dimensions
@@ -153,13 +154,14 @@ def _probes(system: System) -> tuple[np.ndarray, bool]:
 
 def _follow(system: System) -> Outlook:
     probes, seen = _probes(system)
-    sizes, totals = _size(system, probes), _judge(system, probes)[0].sum(axis=1)
+    sizes, rates = _size(system, probes), _judge(system, probes)[0]
     home = np.where(sizes > 8 * (system.origin[system.independent].sum() + 64), sizes / 8, -1)
     states, fates = _paths(system, probes, home)
     escaped = np.flatnonzero(fates == _ESCAPES)
     escape = probes[escaped[sizes[escaped].argmin()]] if len(escaped) else None
     rests = np.unique(np.rint(states[fates == _RESTS]), axis=0)
-    return Outlook(rests, escape, seen or system.leaks or _ENDS in fates, probes, totals, totals)
+    totals = rates.sum(axis=1)
+    return Outlook(rests, escape, seen or system.leaks or _ENDS in fates, probes, totals, totals, rates > 0)
 
 
 def escaping(system: System, states: np.ndarray) -> np.ndarray:

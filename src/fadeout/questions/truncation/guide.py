@@ -30,6 +30,7 @@ class Guide:
 
     It starts from the start, and from each of the `rests`: a region must hold their way to the end as well. With
     `may_stick`, a resting place that leads to no end is `stuck` for ever, and to enter its class counts as an end.
+    With `rare`, it also starts in other classes, since the slowest decides however rarely it is reached.
     `lost` is the flow across all faces, on the `scale`. `lifetime` is the mean time spent from the start.
     """
 
@@ -44,9 +45,10 @@ class Guide:
         stages: int = 1,
         rests: np.ndarray | None = None,
         may_stick: bool = False,
+        rare: bool = False,
     ) -> None:
         self.region, self.lattice, self.process, self.shift, self.stages = region, lattice, process, shift, stages
-        size = process.size
+        size, self.rare = process.size, rare
         self.sinks = np.arange(size - len(lattice.cuts), size)
         self.indices, self.measured, self.stuck = np.flatnonzero(process.alive), True, False
         self.totals = np.zeros(size)
@@ -55,6 +57,8 @@ class Guide:
         self.factors: list[Factor] = []  # held, so that the question shares them
 
         passing, places = process.alive.copy(), self._nearest(rests)
+        if rare and process.alive.any() and process.living.classes()[0] > 1:
+            places = np.union1d(places, self._seeds(places))
         if not process.surely_ends:
             passing[process.alive] = ~process.living.closed()
         places = places[passing[places]]
@@ -67,6 +71,8 @@ class Guide:
                 self._spread(trap, self._sources(places[stuck]), "moves")
                 passing, places, self.stuck = passing & ~trap, places[~stuck], True
         start = process.need_start("The truncation").vector(size)
+        if len(lattice.starts) == 1:
+            places = places[places != lattice.starts[0]]
         self.lifetime = self._spread(passing, [start, *self._sources(places)], scale)
         self.lost: Real = self.flows.sum() if self.measured else scalars().inf
 
@@ -77,6 +83,13 @@ class Guide:
         rests = rests[np.unique(np.rint(2 * np.log1p(rests)), axis=0, return_index=True)[1]].astype(np.int64)
         counts = np.ascontiguousarray(self.lattice.counts[self.indices].T)
         return self.indices[[abs(counts - rest[:, None]).sum(axis=0).argmin() for rest in rests]]
+
+    def _seeds(self, places: np.ndarray) -> np.ndarray:
+        """The states nearest to one lone individual, in the classes that neither the start nor `places` are in."""
+        labels = np.full(self.process.size, -1)
+        labels[self.indices] = self.process.living.classes()[1]
+        seeds = self._nearest(np.eye(self.lattice.counts.shape[1]))
+        return seeds[~np.isin(labels[seeds], labels[np.r_[places, self.lattice.starts]])]
 
     def _sources(self, places: np.ndarray) -> list[Vector]:
         groups = np.array_split(places, min(len(places), _SOURCES)) if len(places) else []

@@ -17,18 +17,20 @@ from weakref import WeakKeyDictionary, ref
 import numpy as np
 
 from ..._errors import InputError
-from ..._precision import real
+from ..._precision import Real, real, scalars
 from ...engines.seam import Factor
 from ...models.reactions.lattice import Lattice
 from ...results.distribution import Distribution
 from ...results.estimate import Estimate
+from ..classes import slowest
 from . import answers
 from .far_field import FARTHEST, landmarks
-from .guide import Guide
+from .guide import Guide, Scale
 from .region import LEAST_GROWTH, Region
 from .rounds import CURVES, Outcome, Round, Truncation
 
 _LONG_RUN = ("stationary", "spectral_gap", "spectrum")
+_SLOWEST = ("decay_rate", "quasi_stationary", "spectral_gap", "spectrum", "sensitivity", "decay_parts")
 _COSTLY = 30_000  # states from which a round is worth sparing
 _PATIENCE = 3  # rounds in which a law may show no sign of settling
 
@@ -59,7 +61,9 @@ class Lasting(Truncation):
         # Once the region holds zero and every count that the condition names, no way to the end is hidden.
         may_stick = lattice.ends and region.holds_up_to(max(landmarks(self.system), default=0))
         shift = self.shift if ends else 0
-        guide = Guide(region, lattice, process, "end" if ends else "moves", shift, rests=rests, may_stick=may_stick)
+        scale: Scale = "end" if ends else "moves"
+        rare = self.question in _SLOWEST and region.rank > 1
+        guide = Guide(region, lattice, process, scale, shift, rests=rests, may_stick=may_stick, rare=rare)
         target = self.aim / 30
         if earlier is None and guide.lost > self.aim / 2:
             self._note(lattice, guide.lost)
@@ -129,30 +133,60 @@ class Lasting(Truncation):
 
     def _look_back(self, guide: Guide) -> Round | None:
         """A round on a smaller region. Where growth overshot, that shows the last change for less work."""
-        region, growth = guide.trimmed(self.aim / 1000, LEAST_GROWTH)
+        region, growth = guide.trimmed(self.aim / 200, LEAST_GROWTH)
         region = region.covering(self.outlook.rests)
         if (region.bounds >= guide.region.bounds)[guide.lattice.cuts].any() or not (lattice := self._explore(region)):
             return None
-        smaller = Guide(region, lattice, lattice.process(), "end", self.shift, rests=self.outlook.rests)
+        smaller = Guide(
+            region, lattice, lattice.process(), "end", self.shift, rests=self.outlook.rests, rare=guide.rare
+        )
         if smaller.lost > self.aim:
             return None
         self._before = smaller.process, *smaller.factors
         return Round(self._answer(smaller), smaller.lost, growth)
 
+    def _rate_at_stake(self, answer: Any, guide: Guide) -> Real:
+        """The decay rate that the answer rests on, which a slower place would upset however rarely it is reached.
+
+        It is zero where the flow across the edge bounds the harm.
+        """
+        found = answers.parts(answer)
+        if self.question in ("sensitivity", "decay_parts"):
+            return real(slowest(guide.process.living).rate.value)
+        if self.question in _SLOWEST:
+            return max((real(getattr(each, "decay_rate", each).value) for each in found), default=real(0))
+        if self.part == "ppf":
+            tails = zip((real(1 - each) for each in self.request.details["chances"]), found, strict=True)
+        elif self.part in ("sf", "pdf", "logsf", "logpdf"):
+            chances = (real((each.exp() if self.part.startswith("log") else each).value) for each in found)
+            tails = zip(chances, self.request.details["times"], strict=True)
+        else:
+            return real(0)
+        spans = ((chance, real(getattr(time, "value", time))) for chance, time in tails)
+        rates = (-scalars().log(p) / t for p, t in spans if 0 < t < math.inf and 0 < self.aim * p < guide.lost)
+        return max(rates, default=real(0))
+
     def _slow_places(self, region: Region, answer: Any, guide: Guide) -> np.ndarray:
-        """States beyond the edge where the population, once there, would outlast the answer's own time scale."""
-        outlook = self.outlook
-        if self.question in (*_LONG_RUN, "absorption") or not guide.lifetime:
-            return outlook.probes[:0]
-        slow = outlook.speeds < float(min(1e-3 / guide.lifetime, real(1e300)))
-        if self.question in ("decay_rate", "quasi_stationary"):
-            first = answers.parts(answer)[0]
-            slow |= outlook.paces < float(min(getattr(first, "decay_rate", first).value, 1e300))
-        places = region.outside(outlook.probes[slow])
-        if len(places) and places.max() > FARTHEST / 1000:
+        """The nearest states beyond the edge where the population, once there, could outlast the answer's time scale.
+
+        A reaction that fires only out there may open the way to such a place.
+        """
+        outlook, rate = self.outlook, float(min(self._rate_at_stake(answer, guide), real(1e300)))
+        hurry = outlook.paces / rate if rate > 0 else np.full(len(outlook.paces), np.inf)
+        if self.question not in (*_LONG_RUN, "absorption") and guide.lifetime:
+            hurry = np.minimum(hurry, outlook.speeds * float(min(1000 * guide.lifetime, real(1e200))))
+        beyond, sizes = ~region.holds(outlook.probes), outlook.probes.max(axis=1, initial=0)
+        slow = beyond & (hurry < 1)
+        if slow.any() and (hurry[slow & (sizes > FARTHEST / 1000)] <= 1.1 * hurry[slow].min()).any():
             raise InputError(
-                f"Far out, as at {self._name(places[places.sum(axis=1).argmin()])} and beyond, the population moves "
-                "so slowly that it can linger without limit, and the unbounded model's answer cannot be told. "
+                f"Far out, as at {self._name(outlook.probes[slow][sizes[slow].argmin()])} and beyond, the population "
+                "moves so slowly that it can linger without limit, and the unbounded model's answer cannot be told. "
                 "Give limits."
             )
-        return places
+        if slow.any():
+            return outlook.probes[slow & (sizes <= 2 * sizes[slow].min())]
+        if rate > 0 and region.rank > 1:
+            idle = ~guide.lattice.rates.any(axis=0)
+            if (waking := beyond & outlook.firing[:, idle].any(axis=1)).any():
+                return outlook.probes[waking][[sizes[waking].argmin()]]
+        return outlook.probes[:0]

@@ -56,8 +56,11 @@ class Region:
         """Whether the region holds zero, and reaches `count` in each species."""
         return bool(self.bounds.min() >= 0 and self.bounds[: self.rank].min() >= count)
 
+    def holds(self, states: np.ndarray) -> np.ndarray:
+        return np.all(states @ self.faces.T <= self.bounds, axis=1)
+
     def outside(self, states: np.ndarray) -> np.ndarray:
-        return states[(states @ self.faces.T > self.bounds).any(axis=1)]
+        return states[~self.holds(states)]
 
     def sampled(self, lattice: Lattice, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The heights of these states towards each face, how far the lattice reaches that way, and its width."""

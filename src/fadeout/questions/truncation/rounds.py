@@ -109,7 +109,7 @@ class Truncation(ABC):
         return region.covering(self.outlook.rests)
 
     def _note(self, lattice: Lattice, lost: Real) -> None:
-        if lost < 0.5:
+        if lost < 0.2:
             self.progress = f"On {lattice.describe()}, the answer had settled to about {_short(lost)}"
         elif "linger" not in self.progress:
             self.progress = f"On {lattice.describe()}, the answer had not begun to settle"
