@@ -99,6 +99,15 @@ def test_a_chain_that_resets_has_one_jordan_block(size, digits):
     assert not any(rate.imag.value for rate in found)
 
 
+def test_a_double_root_is_inside_its_interval():
+    """A cycle with the rates a^2, b^2 and (a + b)^2 has half their sum as a defective eigenvalue."""
+    for a in range(1, 16):
+        for b in range(1, 16):
+            cycle = fo.Chain([[0, a * a, 0], [0, 0, b * b], [(a + b) ** 2, 0, 0]])
+            all_hold(found := fo.spectrum(cycle), [a * a + a * b + b * b] * 2, 1e-6)
+            assert all(rate.imag.lower <= 0 <= rate.imag.upper for rate in found)
+
+
 def test_two_close_real_eigenvalues_are_not_taken_for_a_pair():
     for power in range(10, 18):
         rates = [[0, 1, 0], [0, 0, 1], [4 + Fraction(1, 100**power), 0, 0]]

@@ -5,8 +5,8 @@ That keeps the eigenvalues and makes a reversible chain symmetric, so it removes
 drift alone. The scaled A is seen whole, or through exp(-t A), with an absolute error; or through
 sigma (sigma + A)^-1, applied without subtraction, which gives the eigenvalues near sigma to a relative error.
 
-Each view is taken twice, the second time transposed and with other rounding. The gap between the two, with a wide
-margin, is the error.
+Each view is taken again, transposed and with other rounding. The gap between the takes, with a wide margin, is the
+error.
 """
 
 from __future__ import annotations
@@ -56,7 +56,7 @@ class Views:
 
     def whole(self) -> list[Mode]:
         require_memory(48 * self.size**2, "The whole spectrum", "Give a small count")
-        return self._in_units(_dense_twice(self.matrix.toarray(), self.noise))
+        return self._in_units(_dense_takes(self.matrix.toarray(), self.noise))
 
     def rough_level(self, discrete: bool) -> Real:
         """A guess at the gap, from a few of Arnoldi's steps."""
@@ -112,7 +112,7 @@ class Views:
         noise = self.noise + (float(factor.error) if math.isinf(factor.solves_per_factor) else 0)
         right, left = (partial(self._solve, factor, sigma, side) for side in (False, True))
         if count is None:
-            pairs = _dense_twice(np.array([right(row) for row in np.eye(self.size)]), noise)
+            pairs = _dense_takes(np.array([right(row) for row in np.eye(self.size)]), noise)
         else:
             require_memory(8 * self.size * (8 * count + 100), "The spectrum", "Give a smaller count")
             first, second = (largest(each, self.size, count, _SOLVES, i)[0] for i, each in enumerate((right, left)))
@@ -163,12 +163,18 @@ class Views:
         return float(np.bincount(odd.row, shares).max())
 
 
-def _dense_twice(matrix: np.ndarray, noise: float) -> list[tuple[Any, Any]]:
-    """The second take has noise added, which a defective eigenvalue then shows."""
+def _dense_takes(matrix: np.ndarray, noise: float) -> list[tuple[Any, Any]]:
+    """The later takes have noise added, which a defective eigenvalue then shows.
+
+    One take in forty scatters it just as the first did, so a matrix that is cheap to solve gets several.
+    """
     scale = np.abs(matrix).sum(axis=1).max() ** 0.5 * np.abs(matrix).sum(axis=0).max() ** 0.5
-    jolt = np.random.default_rng(0).standard_normal(matrix.shape) * scale * 2.0**-52
-    first, second = (np.linalg.eigvals(each).astype(complex) for each in (matrix, matrix.T + jolt))
-    return _matched(first[np.argsort(-np.abs(first), kind="stable")], second, noise * scale, len(first))
+    rng, first = np.random.default_rng(0), np.linalg.eigvals(matrix).astype(complex)
+    first, errors = first[np.argsort(-np.abs(first), kind="stable")], np.zeros(len(first))
+    for _ in range(4 if len(first) <= 200 else 2):
+        second = np.linalg.eigvals(matrix.T + rng.standard_normal(matrix.shape) * scale * 2.0**-52)
+        errors = np.maximum(errors, [error for _, error in _matched(first, second, noise * scale, len(first))])
+    return list(zip(first, errors, strict=True))
 
 
 def _matched(first: np.ndarray, second: np.ndarray, noise: Any, count: int) -> list[tuple[Any, Any]]:

@@ -156,7 +156,8 @@ def _within(modes: list[Mode], error: Real) -> list[Mode]:
 
 
 def _dense(views: Views, ranking: _Ranking) -> list[Mode]:
-    whole, known = views.whole(), []
+    whole = views.whole()
+    known: list[Mode] = []
     for sigma in views.shifts():
         if ranking.settled(_merged(known, whole)):
             break

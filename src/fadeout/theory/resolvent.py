@@ -206,8 +206,8 @@ class _Complex:
     def prevalence(self) -> Gauged[Estimate]:
         row, context = self.row(), scalars(self.bits)
         with working(self.bits):
-            total = sum(k * entry for k, entry in enumerate(row, 1)) / len(row)
-            sizes = sum(k * abs(entry) for k, entry in enumerate(row, 1)) / len(row)
+            total: Any = sum(k * entry for k, entry in enumerate(row, 1)) / len(row)
+            sizes: Any = sum(k * abs(entry) for k, entry in enumerate(row, 1)) / len(row)
             radius = 2 * self.error * to_real(sizes.upper(), self.bits)
         value = context.mpc(*(to_real(part.mid(), self.bits) for part in (total.real, total.imag)))
         return Gauged(ComplexEstimate._within(value, radius, _COMPLEX, "proved"), radius / abs(value))
