@@ -83,3 +83,13 @@ def test_the_rounding_of_exact_parameters_is_counted():
         if found := wrong([(fo.extinction_time(fo.SIS(nodes, beta=beta, delta=delta)).mean(), total)]):
             faults[seed] = found
     assert faults == {}
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_equal_exits_are_the_rate_however_stiff_the_rest(seed):
+    """Every eigenvalue then lies within rounding of the least, and a shift can fail on either side of it."""
+    rng = np.random.default_rng(seed)
+    rates = 10.0 ** rng.integers(-40, 0, (8, 8)) * ((rng.random((8, 8)) < 0.15) | np.roll(np.eye(8, dtype=bool), 1, 1))
+    np.fill_diagonal(rates, 0)
+    rate = fo.decay_rate(fo.Chain(rates, exits=np.full(8, 4.0)))
+    assert rate.lower <= 4 <= rate.upper and rate.error < 1e-12

@@ -85,3 +85,9 @@ def test_global_precisions_are_neither_changed_nor_relied_on():
         again = fo.decay_rate(fo.SIS(50, r0=2), digits=40)
         assert (mp.prec, flint.ctx.prec) == (8, 8)
     assert (again.lower, again.upper) == (truth.lower, truth.upper)
+
+
+@pytest.mark.parametrize("spec", [".2e", ".6g", "12.3f", ".1%"])
+def test_a_precise_estimate_formats_as_a_float_does(spec):
+    time = fo.extinction_time(fo.SIS(1, r0=1, delta=0.25), digits=40).mean()
+    assert format(time, spec) == format(4.0, spec)

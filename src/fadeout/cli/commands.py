@@ -53,7 +53,7 @@ def _top(
 @grouped
 def sis(
     *,
-    nodes: Annotated[str, flag("--nodes", "N", "The size of the group.")],
+    nodes: Annotated[str | None, flag("--nodes", "N", "The size of the group.")] = None,
     r0: Annotated[str | None, flag("--r0", "R", "nodes * beta / delta. Give this or --beta.")] = None,
     beta: Annotated[str | None, flag("--beta", "RATE", "The rate of infection over one link.")] = None,
     delta: Annotated[str, flag("--delta", "RATE", "The cure rate (default 1).")] = "1",
@@ -68,6 +68,9 @@ def sis(
 
     with session(asked) as answer:
         infected = None if start is None else whole(start, "start")
+        nodes = _needed(nodes, "nodes", "1000", asked)
+        if r0 is None and beta is None:
+            r0, beta = _studied("r0", asked), _studied("beta", asked)
         rates = {"r0": r0, "beta": beta, "delta": delta, "epsilon": epsilon}
         answer(fo.SIS(whole(nodes, "nodes", 1), **rates, modified=modified, start=infected))
 
@@ -146,7 +149,7 @@ def population(
 def network(
     *,
     file: Annotated[str, _FILE],
-    beta: Annotated[str, flag("--beta", "RATE", "The rate of infection over one link.")],
+    beta: Annotated[str | None, flag("--beta", "RATE", "The rate of infection over one link.")] = None,
     delta: Annotated[str, flag("--delta", "RATE", "The cure rate (default 1).")] = "1",
     epsilon: Annotated[str, flag("--epsilon", "RATE", "The rate of self-infection (default 0).")] = "0",
     weight: Annotated[str | None, flag("--weight", "NAME", "The column or attribute that multiplies beta.")] = None,
@@ -167,6 +170,7 @@ def network(
     from .session import session
 
     with session(asked, seed) as answer:
+        beta = _needed(beta, "beta", "0.3", asked)
         graph = fo.read_network(file, columns=columns, directed=directed, **vars(reading))
         notes = list(graph.graph["notes"])
         if weight is None and any(number != 1 for *_, number in graph.edges(data="weight", default=1)):
@@ -174,6 +178,21 @@ def network(
         infected = None if start is None else _nodes(start, graph)
         model = fo.NetworkSIS(graph, beta=beta, delta=delta, epsilon=epsilon, weight=weight, start=infected)
         answer(model, file=file, notes=notes, start=None if infected is None else list(model.start))
+
+
+def _studied(name: str, asked: Asked) -> str | None:
+    """The first value that --sweep or --critical gives a parameter, which stands in for its own flag."""
+    from .study import read_grid, read_search
+
+    if (search := read_search(asked)) is not None and search.parameter == name:
+        return search.between[0]
+    return next(iter(read_grid(asked).get(name, ())), None)
+
+
+def _needed(value: str | None, name: str, example: str, asked: Asked) -> str:
+    if value is None and (value := _studied(name, asked)) is None:
+        raise InputError(f"The option --{name} is missing: add it, as in --{name} {example}.")
+    return value
 
 
 def _nodes(texts: list[str], graph: Any) -> list[Any]:

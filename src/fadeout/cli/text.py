@@ -104,7 +104,7 @@ def _number(value: Any, digits: int = 16) -> str:
         return text
     from mpmath import libmp
 
-    return str(libmp.to_str(value.value._mpf_, digits, strip_zeros=False, min_fixed=-5))
+    return str(libmp.to_str(value.value._mpf_, digits, strip_zeros=False, min_fixed=-5)).removesuffix(".")
 
 
 def _error(value: Estimate | int) -> str:

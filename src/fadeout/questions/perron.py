@@ -223,7 +223,7 @@ class _Search:
     def move_shift(self, for_vector: bool) -> bool:
         """Factor again, nearer the rate. Says whether there was room to."""
         clearance = _CLEARANCE * self.drift() if for_vector else 0
-        guess = self.high - self.overshoot
+        guess, retrying = self.high - self.overshoot, False
         while True:
             settled = self.width() <= self.aim
             if settled and not for_vector:
@@ -232,13 +232,15 @@ class _Search:
             # A bracket far narrower than its distance from the shift needs no risk. The rate may be its lower end.
             safe = settled or 16 * (high - low) < low - self.shift
             trial = low - clearance if safe else min(max(guess, (low + high) / 2), high - (high - low) / 1024)
-            trial = min(trial, high - clearance, (self.shift + 3 * self.failed) / 4 if safe else high)
+            # At rounding level a shift can fail below the bracket. Each further trial must then be lower still.
+            backing = safe or (retrying and self.failed <= low)
+            trial = min(trial, high - clearance, (self.shift + 3 * self.failed) / 4 if backing else high)
             if trial - self.shift <= max((high - self.shift) / 4, min(self.aim * high, self.drift()) / 8):
                 return False
             try:
                 factor = self.rates.refactor(self.factor, -trial)
             except Singular:
-                self.failed, guess = trial, low
+                self.failed, guess, retrying = trial, low, True
                 if self.factor.guarantee == "proved":
                     self.high = trial
             else:

@@ -3,6 +3,7 @@
 import math
 import numbers
 import operator
+import re
 import sys
 from collections.abc import Callable
 from decimal import Decimal
@@ -138,9 +139,16 @@ class Estimate:
     def __format__(self, spec: str) -> str:
         if not any(mark in spec for mark in ".eEfFgGn%"):
             return format(str(self), spec)
-        if self._fits_double() and self._bits <= DOUBLE + 64:
+        if self._fits_double() and (self._bits <= DOUBLE + 64 or self._is_enough(spec)):
             return format(float(self), spec)
         return format(Decimal(libmp.to_str(self._value, libmp.prec_to_dps(self._bits))), spec)
+
+    def _is_enough(self, spec: str) -> bool:
+        """Whether a double has all the digits that this format shows."""
+        places = int(found[1]) if (found := re.search(r"\.(\d+)", spec)) else 6
+        if spec[-1] in "fF%":
+            return places < 13 and abs(self.value) < 10 ** (13 - places)
+        return places < 15
 
     def _decimals(self) -> dict[str, str]:
         """The fields as text, for files. The ends are moved outwards, so that they still enclose."""
