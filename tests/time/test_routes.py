@@ -61,6 +61,8 @@ def test_every_route_to_a_law(name):
         if time < 1e6:
             stepper = LawStepper(course, lambda: None, entrywise=True)
             assert_snapshot(stepper.at(time, np.inf, bool), name, exact, 1e-9)
+            rough = LawStepper(course, lambda: None, entrywise=False)
+            assert_snapshot(rough.at(time, np.inf, bool), name, exact, 1e-9)
 
 
 @pytest.mark.parametrize("name", CHAINS)

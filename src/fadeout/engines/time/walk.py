@@ -14,6 +14,7 @@ by as many units of pace t. All else is rounded relative to itself, a few times 
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,11 @@ class Walk:
         terms = int(fan_out.max() + fan_in[(fan_out > 0) | (rates.exits != 0)].max(initial=0))
         self._each_step = (2 * rates.rounding + terms + 12) * roundoff(bits)
         self._once = (int(fan_in.max()) + len(self.watched) + rates.rounding + 8) * roundoff(bits)
-        self._layout: _Layout | None = None
+        self._burst = max(_BURST // len(self.sources), 128)
+
+    @cached_property
+    def _layout(self) -> _Layout:
+        return _Layout(self.sources, self.targets)
 
     def error(self, steps: int | Real) -> Real:
         """The relative error of each entry after `steps`, or of a Poisson mean that ends there."""
@@ -62,8 +67,7 @@ class Walk:
         self, x: Vector, count: int, weights: Vector | None = None, total: Vector | None = None
     ) -> tuple[Vector, Vector]:
         """x P^count, and the mass that exits in each step. Adds `weights[k]` x P^k to `total`, for k < count."""
-        flux, done = Vector.empty(count, self.bits), 0
-        burst = max(_BURST // len(self.sources), 128)
+        flux, done, burst = Vector.empty(count, self.bits), 0, self._burst
         while done < count:
             safe = self._prepare(x) if self.bits == DOUBLE else 0
             block = slice(done, min(done + (min(safe, burst) or min(max(16, done // 4), burst // 16)), count))
@@ -71,6 +75,18 @@ class Walk:
             x = (self._plain if safe else self._wide)(x, share, total, flux.data[block])
             done = block.stop
         return x, flux
+
+    def advance_roughly(self, x: Vector, weights: Vector) -> tuple[Vector, Real]:
+        """The sum of `weights[k]` x P^k in plain doubles, and a bound on all that underflow has lost."""
+        layout, size = self._layout, self.size
+        layout.values[layout.places] = self.chances.floats()
+        both, total, shares = np.r_[x.floats(), np.zeros(size)], np.zeros(size), weights.floats()
+        shares[shares < _NEGLIGIBLE] = 0
+        step = layout.runs, layout.values, layout.rows, layout.starts, layout.columns, self.watched[:0], total[:0]
+        for first in range(0, len(shares), 2 * self._burst):  # an even number of steps ends where it began
+            block = shares[first : first + 2 * self._burst]
+            _plain_steps(*step, both, block, total, np.empty(len(block)))
+        return Vector.of(total), real(_NEGLIGIBLE) * (len(shares) + 1) * len(self.sources)
 
     def growth(self, x: Vector) -> Real:
         """The greatest ratio of x P to x, which no later step exceeds. It is infinite if the support spreads."""
@@ -87,8 +103,6 @@ class Walk:
 
     def _prepare(self, x: Vector) -> int:
         """Scale the step by x. Returns for how many steps that is safe; 0 if too few to be worth it."""
-        if self._layout is None:
-            self._layout = _Layout(self.sources, self.targets)
         layout, ratios = self._layout, np.zeros(self.size)
         step = self.sources, self.targets, self.chances.data
         least, greatest = _scale(*step, x.data, layout.places, layout.values, ratios)
@@ -99,7 +113,6 @@ class Walk:
 
     def _plain(self, x: Vector, weights: Vector | None, total: Vector | None, flux: np.ndarray) -> Vector:
         layout, size = self._layout, self.size
-        assert layout is not None
         both, mixed, seen = np.ones(2 * size), np.zeros(size), np.empty(len(flux))
         heaviest, shares = (0, seen[:0]) if weights is None else _relative(weights)
         largest, probe = _relative(x[self.watched] * self.exits)

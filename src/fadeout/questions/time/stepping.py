@@ -25,6 +25,7 @@ from .tail import Settled, Tail
 T = TypeVar("T")
 
 _DEEP = 1e6  # steps whose weight is below exp(-_DEEP) are bounded, not summed
+_CROSSINGS = 40  # steps for each move across the chain, within which a law is not expected to settle
 _GLANCE = 3e5  # operations between two looks at the law, which cost about as many themselves
 _WORTH_A_MODE = 3e6  # operations still to come, below which a walk just goes on
 
@@ -119,7 +120,7 @@ class LawStepper(Stepper[Snapshot]):
         steps = self._steps(time - (0 if fresh else self.time))
         if fresh and self.entrywise and not self.course.discrete:
             steps = max(steps, self.course.depth)
-        return self.course.step_cost(steps, spread=not fresh)
+        return self.course.step_cost(steps, spread=not fresh or not self.entrywise)
 
     def at(self, time: Real, budget: float, good: Callable[[Snapshot], bool]) -> Snapshot | None:
         course = self.course
@@ -158,6 +159,10 @@ class LawStepper(Stepper[Snapshot]):
             self.x, self.steps = walk.advance(x, span)[0], self.steps + span
             return
         mean, done, count = course.pace * span, 0, self._steps(span)
+        if not self.entrywise and course.bits == DOUBLE and (self.lost or self._is_too_short_to_settle()):
+            self.x, underflow = walk.advance_roughly(x, poisson.weights(mean, 0, count, DOUBLE))
+            self.steps, self.lost = self.steps + count, self.lost + underflow + poisson.upper_tail(mean, count)
+            return
         total = Vector.full(course.size, 0, course.bits)
         while True:
             x = walk.advance(x, count, poisson.weights(mean, done, count, course.bits), total)[0]
@@ -173,6 +178,9 @@ class LawStepper(Stepper[Snapshot]):
                     break
             count = max(16, done // 8)
         self.x, self.steps = total, self.steps + done
+
+    def _is_too_short_to_settle(self) -> bool:
+        return self._steps(self.horizon) < _CROSSINGS * self.course.depth
 
     def _try_to_settle(self, before: Vector, goal: Real) -> None:
         moving = self.course.moving
