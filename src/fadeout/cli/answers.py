@@ -16,7 +16,7 @@ import fadeout as fo
 from .._errors import FadeoutError
 
 _SHOWN = 5  # of the likeliest states or nodes
-_QUANTILE_WORK = "5e9"
+_QUANTILE_WORK, _QUANTILE_WORK_A_STATE = 5 * 10**9, 30_000
 _QUANTILES = (
     ("0.5", "median_extinction_time", "Median"),
     ("0.05", "extinction_time_5_percent", "5% are over by"),
@@ -104,7 +104,7 @@ class Answers:
             law = self.ask(fo.quasi_stationary)
         except FadeoutError as error:
             fault = error
-        self._quantiles()
+        self._quantiles(0 if law is None else len(law))
         with self.attempt("decay_rate", "Decay rate", main=True) as give:
             give(self.ask(fo.decay_rate) if law is None else law.decay_rate)
         if self.kind == "Population" and self.model.limits and self.model.edge == "leak":
@@ -119,14 +119,14 @@ class Answers:
             with self.attempt("absorption", "Likeliest states"):
                 self._likeliest("absorption", self.ask(fo.absorption))
 
-    def _quantiles(self) -> None:
+    def _quantiles(self, states: int) -> None:
         """Nobody asked for these, so they are not worth high precision or a long wait."""
         time = self.time
         if self.options.keys() & {"digits", "rtol"}:
             usual: dict[str, Any] = self.options_of(fo.extinction_time) | {"digits": None, "rtol": None}
             time = fo.extinction_time(self.model, **usual)
         try:
-            with _unless_set("FADEOUT_MAX_TIME_WORK", _QUANTILE_WORK):
+            with _unless_set("FADEOUT_MAX_TIME_WORK", str(max(_QUANTILE_WORK, _QUANTILE_WORK_A_STATE * states))):
                 times = time.ppf([chance for chance, _, _ in _QUANTILES])
         except FadeoutError as error:
             self.items += [Item(key, label, reason=str(error)) for _, key, label in _QUANTILES]

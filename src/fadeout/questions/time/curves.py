@@ -21,22 +21,21 @@ _UNDERFLOW = scalars().ldexp(1, sys.float_info.min_exp - sys.float_info.mant_dig
 
 
 class Memory:
-    """The work done on the last chain asked about. It is left behind when pickled."""
+    """The work done on the last two chains asked about, which a truncation compares. Pickling leaves it behind."""
 
     def __init__(self) -> None:
-        self._process: Process | None = None
-        self._key: Any = None
-        self._curves: dict[int, Curves] = {}
+        self._kept: list[tuple[Process, dict[Any, Curves]]] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Memory, ()
 
     def curves(self, process: Process, request: Request, bits: int) -> Curves:
-        if process is not self._process or request.rtol != self._key:
-            self._process, self._key, self._curves = process, request.rtol, {}
-        if bits not in self._curves:
-            self._curves[bits] = Curves(Course.of_ending(process.at(bits)), request)
-        return self._curves[bits]
+        if not any(process is each for each, _ in self._kept):
+            self._kept = [*self._kept[-1:], (process, {})]
+        known = next(known for each, known in self._kept if each is process)
+        if (key := (request.rtol, bits)) not in known:
+            known[key] = Curves(Course.of_ending(process.at(bits)), request)
+        return known[key]
 
 
 def exactly(value: float) -> Estimate:

@@ -42,6 +42,7 @@ class _Route(Generic[T]):
     go: Callable[[], T | None]
     refines: bool = False  # it is a finer form of an earlier route
     final: bool = False  # what it cannot resolve, no other route can in this precision
+    late: bool = False  # it serves only a law that has settled, and tells that sooner than a walk
     rough: bool = False  # it can meet only the lesser measure
 
 
@@ -125,7 +126,7 @@ class Timeline(ABC, Generic[T]):
             if not is_worth(route, spent):
                 continue
             budget = min(max(_CHEAP, 2 * route.cost), limit)
-            walked = walked or walk(budget, route.go != self._seek_distant and self._may_settle(budget))
+            walked = walked or walk(budget, not route.late and self._may_settle(budget))
             if is_worth(route, spent) and (answer := self._attempt(route, time)) is not None:
                 found.append(answer)
                 if route.final or self._is_spent(time):
@@ -173,14 +174,15 @@ class Timeline(ABC, Generic[T]):
         soonest = 10 * course.depth if isinstance(course.core, Bands) else 50 * course.depth**2
         if not self._sought and course.pace * time > soonest and course.core.classes()[0] == 1:
             factor, solve = course.solve_costs
-            routes.append(_Route[T](3 * factor + 20 * solve, self._seek_distant))
+            routes.append(_Route[T](3 * factor + 20 * solve, self._seek_distant, late=True))
         routes += self._own_routes(time, count, error)
         routes.append(
             _Route(self.squaring.cost(time, count), lambda: self._from_law(self.squaring.at(time)), final=True)
         )
         octaves = min(float(scalars().log(real(last) / time, 2)), (count - 1) / 2)
         first = self.rational[0]
-        routes.append(_Route(first.trial_cost(time, octaves), partial(self._rationally, first, time, trial=True)))
+        trial = partial(self._rationally, first, time, trial=True)
+        routes.append(_Route(first.trial_cost(time, octaves), trial, late=True))
         for steps in self.rational:
             go = partial(self._rationally, steps, time)
             routes.append(_Route(steps.cost(time, octaves), go, refines=steps is not first))
