@@ -190,7 +190,7 @@ def test_sbml_refuses_by_name():
 
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setattr("fadeout.io.sbml.libsbml", None)
-    with pytest.raises(fo.FadeoutError, match=r"pip install 'fadeout\[sbml\]'"):
+    with pytest.raises(fo.FadeoutError, match=r"pip install '\.\[sbml\]'"):
         read("<sbml/>")
 
 

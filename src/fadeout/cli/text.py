@@ -74,7 +74,8 @@ def _by_time(items: list[Item], digits: int) -> list[str]:
         max((item.value for item in items if item.label == label), key=lambda each: each.error) for label in labels
     )
     body = [[time, *(cells.get((time, label), "") for label in labels)] for time in times]
-    rows, lines = [["Time", *labels], *body, ["", *map(_error, worst)]], []
+    rows = [["Time", *labels], *body, ["", *map(_error, worst)]]
+    lines: list[str] = []
     while count := len(rows[0]) - 1:
         while count > 1 and max(map(len, _aligned([row[: count + 1] for row in rows]))) > _width():
             count -= 1

@@ -35,7 +35,7 @@ def read_sbml(text: str, name: str) -> dict[str, Any]:
     if libsbml is None:
         raise InputError(
             f"{name} is XML, and reading SBML needs python-libsbml, from the extra 'sbml': "
-            "install it with pip install 'fadeout[sbml]'."
+            "run pip install python-libsbml, or pip install '.[sbml]' in a clone of fadeout."
         )
     document = libsbml.readSBMLFromString(checked_xml(text, name))
     try:

@@ -18,7 +18,10 @@ def connected(address: str, timeout: float = _PATIENCE) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("A scheduler needs Dask: pip install 'fadeout[cluster]'.") from None
+        raise InputError(
+            "A scheduler needs Dask, from the extra 'cluster': "
+            "run pip install distributed, or pip install '.[cluster]' in a clone of fadeout."
+        ) from None
     if not address.strip():  # Dask would start a cluster of its own
         raise InputError("The scheduler's address is empty: give one such as tcp://127.0.0.1:8786.")
     try:

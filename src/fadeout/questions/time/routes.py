@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +27,7 @@ from .tail import decayed
 _MOST_SQUARED = 2000  # states
 _MOST_STARTS = 64  # states of a start law, for the transform
 _TRIAL = 4  # strides of rational steps in which a late time shows itself steady
+_FAR = Fraction(10**100)  # stretches of a window
 _KEPT = 8  # paths, or sequences of rational steps
 
 
@@ -135,7 +137,7 @@ class Following:
             while (before := window.time) < goal:
                 spent = window.spent
                 window.stretch(goal)
-                ahead = (window.spent - spent) * float(min((goal - window.time) / (window.time - before), 10**100))
+                ahead = (window.spent - spent) * float(min((goal - window.time) / (window.time - before), _FAR))
                 if ahead and (window.spent > most or ahead > 64 * budget):  # the work may yet fall, but not so far
                     return None
                 advance(float((window.time - before) / goal))
