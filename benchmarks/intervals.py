@@ -1,7 +1,7 @@
 """How often splitting's 95% interval holds the exact answer, on the graphs where it is most likely not to.
 
 Each graph has twelve seeded runs: the decay rate and the mean extinction time in turn, two of them at the
-default rtol of 5% and the rest at 10%. A refusal counts as a miss.
+default rtol of 5% and the rest at 10%. A refusal counts as a miss. It takes about five CPU-minutes.
 """
 
 import time

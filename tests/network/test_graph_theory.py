@@ -1,4 +1,6 @@
 import math
+import runpy
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -54,3 +56,12 @@ def test_the_constant_of_complete_graphs(sizes, width):
 def test_a_bad_family(graphs, options, message):
     with pytest.raises(fo.FadeoutError, match=message):
         lifetime_constant(graphs, **options)
+
+
+def test_the_example_compares_the_families(tmp_path):
+    example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "lifetime_constants.py"))
+    found = {family: constants[0] for family, constants in example["main"](tmp_path, small=True).items()}
+    example["plt"].close("all")
+    assert len(found) == 6 and (tmp_path / "lifetime-constants.png").stat().st_size > 10_000
+    assert found["complete"].lower <= math.log(2) + 1 / 2 - 1 <= found["complete"].upper
+    assert found["ring"].lower <= 0 <= found["ring"].upper  # beta = 1 is below a ring's threshold of 1.65

@@ -126,6 +126,8 @@ def _spoken(question: str) -> str:
 def refusal(model: NetworkSIS, request: Request, reason: TooLarge) -> LimitError:
     how = "exactly" if request.method in (None, "exact") else f"by {request.method}"
     text = f"This network is too large to give {_spoken(request.question)} {how}: {reason}."
+    if request.question == "sensitivity":
+        text += " To see a parameter's effect, sweep decay_rate over it."
     if not _can_split(model, request):
         return LimitError(f"{text} {_others(model)}")
     if masks_fit(Lumping(model, model._exposed)):
