@@ -46,7 +46,7 @@ def test_the_resolvent_against_a_dense_inverse(z, modified, digits):
 
 
 def test_complex_entries_show_both_parts():
-    assert "[4.0-2.0j]" in repr(theory.schur_complements(fo.SIS(1, r0=3), 3 - 2j))
+    assert "[4-2j]" in repr(theory.schur_complements(fo.SIS(1, r0=3), 3 - 2j))
 
 
 def test_the_final_prevalence():
