@@ -36,12 +36,11 @@ def by_scipy(graph, beta):
 
 def against_scipy(name, graph, beta):
     harness.heading(f"Decay rate, {name} ({len(graph)} nodes), beta = {beta}")
-    truth = fo.decay_rate(fo.NetworkSIS(graph, beta=beta), rtol=1e-12)
     ours = harness.timed(lambda: fo.decay_rate(fo.NetworkSIS(graph, beta=beta)))
     theirs = harness.timed(lambda: by_scipy(graph, beta))
-    harness.report("fadeout", ours.seconds, harness.relative_error(ours.result, truth), f"{ours.result:.10e}")
-    harness.report("SciPy: build, then eigs", theirs.seconds, harness.relative_error(theirs.result, truth))
-    print("  (errors are against fadeout at rtol=1e-12)")
+    apart = float(harness.relative_error(theirs.result, ours.result))
+    harness.report("fadeout", ours.seconds, note=repr(ours.result))
+    harness.report("SciPy: build, then eigs", theirs.seconds, note=f"they differ by {apart:.2g}")
     harness.ratio("times faster", theirs.seconds / ours.seconds, at_least=5)
 
 

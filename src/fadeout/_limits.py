@@ -1,5 +1,6 @@
 """Limits on the size of a job. An environment variable raises each, in Python and on the command line."""
 
+import math
 import os
 from dataclasses import dataclass
 from decimal import Decimal
@@ -26,6 +27,8 @@ class Limit:
     def check(self, amount: float, what: str) -> None:
         """Refuse an `amount` past the limit. `what` is the subject of the message, such as "The model"."""
         if amount > self.value:
+            if amount == math.inf:
+                raise LimitError(f"{what} needs far too many {self.unit}. {self.remedy}")
             count = f"{round(amount):,}" if amount < 1e18 else f"{Decimal(int(amount)):.3g}"
             raise LimitError(f"{what} needs {count} {self.unit}. {self.remedy}")
 

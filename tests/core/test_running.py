@@ -6,6 +6,7 @@ import twins
 
 import fadeout as fo
 from fadeout import _progress
+from fadeout._limits import PRECISE_WORK
 from fadeout.engines import jit
 from fadeout.engines.cores import share
 from fadeout.engines.sparse import elimination
@@ -59,3 +60,8 @@ def test_kernels_run_where_no_cache_can_be_written(monkeypatch):
 
     compiled = jit.kernel(double)
     assert compiled(4) == 8 and compiled.stats.cache_path is None
+
+
+def test_work_too_great_to_count_is_refused():
+    with pytest.raises(fo.FadeoutError, match="far too many"):
+        PRECISE_WORK.check(float("inf"), "It")

@@ -153,3 +153,8 @@ def test_many_components_are_solved_one_by_one():
     law = fo.quasi_stationary(fo.NetworkSIS(graph, beta=2))
     holds(law.decay_rate, Reference(nx.cycle_graph(5), 2).quasi_stationary()[0])
     assert [node for node, chance in law.node_probabilities.items() if chance] == list(range(600, 605))
+
+
+def test_more_digits_than_a_large_graph_allows_are_refused():
+    with pytest.raises(fo.FadeoutError, match="FADEOUT_MAX_PRECISE_WORK"):
+        fo.decay_rate(fo.NetworkSIS(nx.cycle_graph(19), beta=1), digits=20)

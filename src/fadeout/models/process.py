@@ -119,7 +119,7 @@ class Process:
             return self
         assert self.precise is not None
         if (higher := self._higher.get(bits)) is None:
-            PRECISE_WORK.check(30 * self.size, "It")
+            PRECISE_WORK.check(max(30 * self.size, 15 * len(getattr(self.rates, "values", ()))), "It")
             rates, stay = self.precise(bits)
             higher = replace(self, rates=rates, stay=stay)
             self._higher.clear()
