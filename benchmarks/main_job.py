@@ -139,4 +139,4 @@ if __name__ == "__main__":
     if not chosen.sparse:
         nodes = 10**5 if chosen.quick else 10**6
         scaling_job(nodes, 2, tridiagonal_job(nodes, 2, faster=3))
-        tridiagonal_job(nodes, 0.5)
+        tridiagonal_job(nodes, 0.5, faster=3)

@@ -60,8 +60,12 @@ def small_points(count):
         ("mean time", fo.extinction_time, lambda each: fo.extinction_time(each).mean()),
         ("decay rate", fo.decay_rate, fo.decay_rate),
     ):
-        loop = timed(lambda call=call: [call(model.replace(r0=r0)) for r0 in values], repeats=2, budget=3)
-        ours = timed(lambda question=question: fo.sweep(question, model, {"r0": values}), repeats=2, budget=3)
+        sides = (
+            lambda call=call: [call(model.replace(r0=r0)) for r0 in values],
+            lambda question=question: fo.sweep(question, model, {"r0": values}),
+        )
+        rounds = [[timed(side, repeats=1) for side in sides] for _ in range(4)]  # by turns, as the two are close
+        loop, ours = (min(runs, key=lambda run: run.seconds) for runs in zip(*rounds, strict=True))
         same = ours.result[ours.result.quantities[0]] == loop.result
         report(f"{name}, a plain loop", loop.seconds)
         report(f"{name}, sweep", ours.seconds, note="the same values" if same else "OTHER VALUES")
