@@ -59,8 +59,8 @@ def require_fit(lumping: Lumping, masks: bool) -> None:
         return
     digits = float(np.log10(lumping.sizes + 1).sum())
     states = f"{lumping.size:,}" if digits < 12 else f"about 1e{digits:.0f}"
-    text = f"the chain of its {len(lumping.nodes):,} nodes has {states} states even with twins lumped "
-    text += f"({MOVES.variable} allows {MOVES.value:,} moves)"
+    text = f"the chain of its {len(lumping.nodes):,} nodes has {states} states even with twins lumped, "
+    text += f"and more than {MOVES.value:,} moves between them ({MOVES.variable})"
     if masks:
         text += f", and sweeps without a matrix stop at {MASK_NODES.value} nodes ({MASK_NODES.variable})"
     raise TooLarge(text)
