@@ -1,9 +1,11 @@
 """What only a process of its own can show: what is loaded, closed pipes, and Ctrl-C."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -60,3 +62,16 @@ def test_ctrl_c_leaves_nothing_behind(tmp_path):
         process.send_signal(signal.SIGINT)
     assert b"Traceback" not in process.communicate(timeout=60)[1]
     assert (process.returncode, os.listdir(tmp_path)) == (130, ["pipe"])
+
+
+def test_it_runs_where_no_cache_can_be_written(tmp_path):
+    """A file stands in the place of each cache folder, which stops even a superuser."""
+    package = tmp_path / "fadeout"
+    shutil.copytree(Path(fo.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    for module in package.rglob("__init__.py"):
+        module.with_name("__pycache__").touch()
+    nowhere = str(package / "__pycache__" / "home")
+    environment = os.environ | dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), nowhere)
+    words = [sys.executable, "-m", "fadeout", "sis", "--nodes", "1000", "--r0", "2"]
+    done = subprocess.run(words, cwd=tmp_path, env=environment, capture_output=True, text=True, check=True)
+    assert "1.21523516940e+83" in done.stdout and not list(tmp_path.rglob("*.nbi"))
