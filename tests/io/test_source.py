@@ -63,7 +63,7 @@ def test_standard_input(monkeypatch):
     [
         (b"", "empty"),
         (b"\xef\xbb\xbf \r\n", "empty"),
-        (gzip.compress(TEXT.encode())[:-5], "cut short"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:-5], "cut short"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not text"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(100), r"\.xlsx"),
         (b"a,\x81\x8d", "encoding="),
