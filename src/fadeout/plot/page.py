@@ -84,7 +84,7 @@ def _head(top: Any, title: str, settings: str, lines: Sequence[tuple[str, str]],
     for place, (label, text) in enumerate(lines):
         x, y = 0.01 + place // each / columns, 1 - (0.42 + 0.22 * (place % each + bool(settings))) / height
         top.text(x, y, literal(label, 26), va="top", color=GREY)
-        top.text(x + 0.4 / columns, y, literal(text.removesuffix("."), 32), va="top")
+        top.text(x + 0.4 / columns, y, literal(text, 32), va="top")
 
 
 def _panel(ax: Any, heading: str, draw: Callable[[Any], Any]) -> None:

@@ -26,9 +26,6 @@ class ComplexEstimate(Estimate):
         )
         return ComplexEstimate._of(real, imag)
 
-    def _with_real(self, real: Estimate) -> ComplexEstimate:
-        return ComplexEstimate._of(real, self._imag)
-
     def _labelled(self, method: str, guarantee: Guarantee = "proved") -> ComplexEstimate:
         return ComplexEstimate._of(super()._labelled(method, guarantee), self._imag._labelled(method, guarantee))
 

@@ -26,6 +26,8 @@ from ..jit import kernel, run
 from ..seam import Rates
 from ..vector import Vector, scalar
 
+HEADROOM = 1.03  # of the pace over the fastest state, so that no step is periodic
+
 _RANGE = 250  # scaled entries stay within this many bits of 1,
 _NEGLIGIBLE = 2.0**-600  # so a coefficient below this cannot reach the last bit of any
 _TILE = 1024  # states swept at a time, to stay in the nearest cache

@@ -12,16 +12,16 @@ from fractions import Fraction
 import numpy as np
 from numba import uint64
 
-from ..._precision import Real, compound, real, roundoff
+from ..._precision import DOUBLE, Real, compound, real, roundoff
 from ..bands import Bands
 from ..jit import kernel
 from . import poisson
+from .walk import HEADROOM
 
 _STRETCH = 8192  # the mean number of steps at one pace
 _FAINT = 2.0**-130  # the most that an end, or the Poisson tail of a stretch, may hold when it is dropped
 _DEPTH = 91  # its logarithm, rounded up
 _NOTHING = 2.0**-700  # an entry below this is zero, so that no product is subnormal
-_HEADROOM = 1.03
 
 
 class Window:
@@ -50,10 +50,10 @@ class Window:
         reach = poisson.reach(real(_STRETCH), _DEPTH)
         near = slice(max(self.low - reach, 0), min(self.high + reach, len(self.x)))
         totals = self.up[near] + self.down[near]
-        pace = float(totals.max()) * _HEADROOM
+        pace = float(totals.max()) * HEADROOM
         span = min(goal - self.time, Fraction(_STRETCH / pace))
         mean = real(span * Fraction(pace))
-        weights = poisson.weights(mean, 0, poisson.reach(mean, _DEPTH), 53).floats()
+        weights = poisson.weights(mean, 0, poisson.reach(mean, _DEPTH), DOUBLE).floats()
         weights[weights < _FAINT] = 0
         bands = (np.r_[0, band, 0] for band in (self.up[near] / pace, 1 - totals / pace, self.down[near] / pace))
         x, total = np.r_[0, self.x[near], 0], np.zeros(len(totals) + 2)

@@ -13,12 +13,10 @@ from ...engines.bands import Bands
 from ...engines.jit import kernel
 from ...engines.links import Links
 from ...engines.seam import Rates
-from ...engines.time.walk import Walk
+from ...engines.time.walk import HEADROOM, Walk
 from ...engines.vector import Vector, zeros
 from ...models.process import Process, Start
 from ...results.estimate import Guarantee
-
-_HEADROOM = 1.03  # of the pace over the fastest state, so that no step is periodic
 
 
 @dataclass(frozen=True)
@@ -63,7 +61,7 @@ class Course:
         totals = rates.totals()
         self.moving, self.pace = totals.support(), real(1, self.bits)
         if not self.discrete and self.moving.any():
-            self.pace = real(scalars().fmul(totals.item(totals.argmax()), _HEADROOM, prec=24), self.bits)
+            self.pace = real(scalars().fmul(totals.item(totals.argmax()), HEADROOM, prec=24), self.bits)
 
     @staticmethod
     def of_states(process: Process) -> tuple[Course, np.ndarray]:

@@ -83,7 +83,7 @@ class RationalSteps:
 
     def trial_cost(self, time: Real, octaves: float) -> float:
         """The same, if the sequence turns steady at once. Only where solves are dear is that worth a try."""
-        if self.cost(time, octaves) < 1e8 or self.cost(time, octaves) == math.inf:
+        if not 1e8 <= self.cost(time, octaves) < math.inf:
             return math.inf
         factor, solve = self.course.solve_costs
         return (1 + 2 * octaves) * (factor + solve * _TRIAL * rational.stride(self.middle))
